@@ -1,0 +1,301 @@
+package floor
+
+import "time"
+
+// The participant's timers and counters (11.1.1). Six tries, where the standard
+// suggests three, still end within its six seconds and ride out a bad link.
+const (
+	t100, t101, t104 = 500 * time.Millisecond, 500 * time.Millisecond, 500 * time.Millisecond
+	c100, c101, c104 = 6, 6, 6
+	t103             = 4 * time.Second
+	t132             = 2 * time.Second
+
+	// queueCheck is how often a queued participant makes sure that it still is.
+	queueCheck = 2 * time.Second
+	// reorderWindow is how far a sequence number may lag and still be taken for
+	// an overtaken message, rather than for a server that has started afresh.
+	reorderWindow = 1000
+)
+
+// ClientState is a state of 6.2.4.
+type ClientState int
+
+// The participant's states.
+const (
+	HasNoPermission ClientState = iota
+	PendingRequest
+	Queued
+	HasPermission
+	PendingRelease
+)
+
+// NoticeKind is something that the user should learn.
+type NoticeKind int
+
+// The notices.
+const (
+	NoticeGranted NoticeKind = iota
+	NoticeQueued
+	NoticeDenied  // the request has ended without a grant
+	NoticeRevoked // the grant has ended without a release
+	NoticeTaken   // someone else has started to talk
+	NoticeIdle    // and has finished
+)
+
+// A Notice is for the user.
+type Notice struct {
+	Kind     NoticeKind
+	Talker   string // NoticeTaken; empty if speech came first or the name is withheld
+	Position int    // NoticeQueued
+	Why      string // NoticeDenied and NoticeRevoked
+}
+
+// A Client is the floor participant of 6.2.4.
+//
+// After any call, collect Output and call Tick at Deadline.
+type Client struct {
+	SSRC      uint32 // of its floor messages
+	AudioSSRC uint32 // of its speech; a grant may change it
+	Queueing  bool
+
+	state     ClientState
+	position  uint8
+	listening bool // to someone else's burst
+	talker    string
+	sequence  uint16
+	sequenced bool
+	sends     []Message
+	notices   []Notice
+
+	t100, t101, t103, t104, t132, check timer
+}
+
+// State is the machine's state. Speech may be sent only in HasPermission.
+func (c *Client) State() ClientState { return c.state }
+
+// Output returns the messages to send and the notices to give, and forgets them.
+func (c *Client) Output() ([]Message, []Notice) {
+	sends, notices := c.sends, c.notices
+	c.sends, c.notices = nil, nil
+	return sends, notices
+}
+
+// Deadline is when Tick is next needed, or zero.
+func (c *Client) Deadline() time.Time {
+	return earliest(time.Time{}, &c.t100, &c.t101, &c.t103, &c.t104, &c.t132, &c.check)
+}
+
+// Press asks for the floor, at the highest priority that was negotiated.
+func (c *Client) Press(now time.Time) {
+	if c.state == HasNoPermission || c.state == PendingRelease {
+		c.enter(PendingRequest)
+		c.repeat(now, Request, &c.t101, t101)
+	}
+}
+
+// Requested says that the server took up the INVITE's implicit request, and
+// whether its answer already granted it.
+func (c *Client) Requested(now time.Time, granted bool) {
+	c.enter(PendingRequest)
+	c.t101.start(now, t101)
+	if granted {
+		c.granted(now)
+	}
+}
+
+// Release gives up the floor, or the wait for it.
+func (c *Client) Release(now time.Time) {
+	if c.state != HasNoPermission && c.state != PendingRelease {
+		c.release(now)
+	}
+}
+
+// Spoke says that speech was sent.
+func (c *Client) Spoke() { c.t132.stop() }
+
+// Heard says that speech has arrived.
+func (c *Client) Heard(now time.Time) {
+	if c.state != HasPermission {
+		c.taken(now, c.talker)
+	}
+}
+
+// Receive takes a message from the server.
+func (c *Client) Receive(now time.Time, m *Message) {
+	if m.WantsAck {
+		c.send(m.ack(SourceParticipant))
+	}
+	waiting := c.state == PendingRequest || c.state == Queued
+	switch m.Type {
+	case Granted:
+		if waiting {
+			if m.Has(FieldAudioSSRC) {
+				c.AudioSSRC = m.AudioSSRC
+			}
+			c.granted(now)
+		} else if c.state == HasNoPermission {
+			c.release(now) // nobody wants it any more: do not leave the others to T1
+		}
+	case Deny:
+		if waiting {
+			c.denied(m.Why())
+		}
+	case QueuePositionInfo:
+		if waiting {
+			c.queued(now, m.QueuePosition)
+		} else if c.state == HasNoPermission && m.QueuePosition != NotQueued {
+			c.release(now)
+		}
+	case Revoke:
+		if c.state == HasPermission {
+			c.notify(Notice{Kind: NoticeRevoked, Why: m.Why()})
+		}
+		if c.state == HasPermission || c.state == HasNoPermission {
+			c.release(now)
+		}
+	case Taken, Idle:
+		// A talker goes by Floor Revoke alone: these may be older than its grant.
+		if !c.overtaken(m) && c.state != HasPermission {
+			c.status(now, m)
+		}
+	default: // no rule in any state
+	}
+}
+
+func (c *Client) overtaken(m *Message) bool {
+	if !m.Has(FieldSequence) {
+		return false
+	}
+	if lag := c.sequence - m.Sequence; c.sequenced && lag > 0 && lag < reorderWindow {
+		return true
+	}
+	c.sequence, c.sequenced = m.Sequence, true
+	return false
+}
+
+func (c *Client) status(now time.Time, m *Message) {
+	if m.Type == Taken {
+		c.taken(now, m.GrantedParty)
+	} else {
+		c.idle()
+	}
+	switch {
+	case c.state == PendingRelease:
+		c.enter(HasNoPermission)
+	case c.state == PendingRequest && m.Type == Taken && !c.Queueing:
+		c.denied((&Message{Type: Deny, Cause: DenyTaken}).Why())
+	case c.state == Queued && m.Type == Idle:
+		c.askAgain(now)
+	}
+}
+
+// Tick runs the timers that have expired.
+func (c *Client) Tick(now time.Time) {
+	const silent = "the server does not answer"
+	if c.t103.expired(now) {
+		c.idle()
+	}
+	switch {
+	case c.t100.expired(now):
+		if c.t100.count < c100 {
+			c.repeat(now, Release, &c.t100, t100)
+		} else {
+			c.enter(HasNoPermission)
+		}
+	case c.t101.expired(now):
+		if c.t101.count < c101 {
+			c.repeat(now, Request, &c.t101, t101)
+		} else {
+			c.denied(silent)
+		}
+	case c.check.expired(now) || c.t104.expired(now):
+		if c.t104.count < c104 {
+			c.repeat(now, QueuePositionRequest, &c.t104, t104)
+		} else {
+			c.notify(Notice{Kind: NoticeDenied, Why: silent})
+			c.release(now)
+		}
+	case c.t132.expired(now):
+		c.notify(Notice{Kind: NoticeRevoked, Why: "the floor was not used"})
+		c.release(now)
+	}
+}
+
+// enter stops the timers that belong to the state left.
+func (c *Client) enter(state ClientState) {
+	c.state = state
+	for _, t := range []*timer{&c.t100, &c.t101, &c.t104, &c.t132, &c.check} {
+		t.stop()
+	}
+}
+
+func (c *Client) granted(now time.Time) {
+	wasQueued := c.state == Queued
+	c.enter(HasPermission)
+	if wasQueued {
+		c.t132.start(now, t132)
+	}
+	c.idle()
+	c.notify(Notice{Kind: NoticeGranted})
+}
+
+func (c *Client) denied(why string) {
+	c.enter(HasNoPermission)
+	c.notify(Notice{Kind: NoticeDenied, Why: why})
+}
+
+func (c *Client) queued(now time.Time, position uint8) {
+	if position == NotQueued {
+		if c.state == Queued {
+			c.askAgain(now)
+		}
+		return
+	}
+	if c.state != Queued || position != c.position {
+		c.notify(Notice{Kind: NoticeQueued, Position: int(position)})
+	}
+	c.enter(Queued)
+	c.position = position
+	c.check.start(now, queueCheck)
+}
+
+// askAgain is for a request that has left the queue while the key is still down:
+// its grant was lost.
+func (c *Client) askAgain(now time.Time) {
+	c.enter(HasNoPermission)
+	c.Press(now)
+}
+
+func (c *Client) release(now time.Time) {
+	c.enter(PendingRelease)
+	c.repeat(now, Release, &c.t100, t100)
+}
+
+func (c *Client) taken(now time.Time, talker string) {
+	if !c.listening || talker != c.talker {
+		c.notify(Notice{Kind: NoticeTaken, Talker: talker})
+	}
+	c.listening, c.talker = true, talker
+	c.t103.start(now, t103)
+}
+
+func (c *Client) idle() {
+	if c.listening {
+		c.notify(Notice{Kind: NoticeIdle})
+	}
+	c.listening, c.talker = false, ""
+	c.t103.stop()
+}
+
+// repeat sends a message that its timer will send again.
+func (c *Client) repeat(now time.Time, message Type, t *timer, d time.Duration) {
+	c.send(Message{Type: message})
+	t.start(now, d)
+}
+
+func (c *Client) send(m Message) {
+	m.SSRC = c.SSRC
+	c.sends = append(c.sends, m)
+}
+
+func (c *Client) notify(n Notice) { c.notices = append(c.notices, n) }

@@ -1,0 +1,357 @@
+package floor
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// ServerConfig holds the timers and counters of 11.1.3.
+type ServerConfig struct {
+	T1, T2, T3, T4, T7, T8, T20 time.Duration
+	C7, C20                     int
+	QueueDepth                  int
+}
+
+// DefaultServerConfig has the standard's defaults, and ours where it has none.
+func DefaultServerConfig() ServerConfig {
+	return ServerConfig{
+		T1: 4 * time.Second, T2: 30 * time.Second, T3: 3 * time.Second, T4: 30 * time.Second,
+		T7: 2 * time.Second, T8: time.Second, T20: time.Second, C7: 10, C20: 3, QueueDepth: 32,
+	}
+}
+
+const (
+	// tailTime keeps the floor with a talker who has released it. Release and
+	// RTP use different ports, so the last word can arrive second.
+	tailTime = 50 * time.Millisecond
+	// strayTime is how long after losing the floor speech is put down to delay.
+	strayTime = 500 * time.Millisecond
+	// maxRevokes is when the server gives up on a sender without permission.
+	maxRevokes = 5
+)
+
+// A Participant is one leg of the call, with what was negotiated for it.
+type Participant struct {
+	UserID      string
+	AudioSSRC   uint32 // announced as its RTP SSRC; follows its own requests
+	MaxPriority uint8
+	Queueing    bool
+	MayPreempt  bool
+	ReceiveOnly bool
+
+	priority uint8 // of its request, while that is queued or granted
+	revoke   Cause // what T8 repeats
+	t8       timer
+	lostAt   time.Time // when it last gave up the floor
+}
+
+// A Send is a message for the caller to deliver. The caller fills in the SSRC.
+type Send struct {
+	To      *Participant
+	Message Message
+}
+
+type serverState int
+
+const (
+	startStop     serverState = iota // the call is being set up
+	floorIdle                        // G: Floor Idle
+	floorTaken                       // G: Floor Taken
+	pendingRevoke                    // G: pending Floor Revoke
+	floorTail                        // released; see tailTime
+)
+
+// A Server arbitrates the floor of one call: the general machine of 6.3.4 and
+// the machines towards each participant of 6.3.5. A participant's state follows
+// from whether it is the talker, is queued, or has T8 running.
+//
+// After any call, collect Sends, give the relay Talker, and call Tick at Deadline.
+type Server struct {
+	config       ServerConfig
+	state        serverState
+	participants []*Participant
+	talker       *Participant
+	queue        []*Participant // by priority, then by age
+	sequence     uint16
+	inactive     bool
+	sends        []Send
+
+	t1, t2, t3, t4, t7, t20, tail timer
+}
+
+// NewServer returns a server that stays silent until Open.
+func NewServer(config ServerConfig) *Server { return &Server{config: config} }
+
+// Talker is the one participant whose speech may be relayed, or nil.
+func (s *Server) Talker() *Participant { return s.talker }
+
+// Inactive reports that T4 has expired and nobody has talked since.
+func (s *Server) Inactive() bool { return s.inactive }
+
+// Sends returns the messages that are due, in order, and forgets them.
+func (s *Server) Sends() []Send {
+	sends := s.sends
+	s.sends = nil
+	return sends
+}
+
+// Deadline is when Tick is next needed, or zero.
+func (s *Server) Deadline() time.Time {
+	deadline := earliest(time.Time{}, &s.t1, &s.t2, &s.t3, &s.t4, &s.t7, &s.t20, &s.tail)
+	for _, p := range s.participants {
+		deadline = earliest(deadline, &p.t8)
+	}
+	return deadline
+}
+
+// Open starts arbitration. first, if not nil, made an implicit request.
+func (s *Server) Open(now time.Time, first *Participant) {
+	s.state = floorIdle
+	if first != nil {
+		s.request(now, first, first.MaxPriority)
+	}
+	if s.talker == nil {
+		s.free(now)
+	}
+}
+
+// Join adds a participant, who may come with an implicit request, and tells it
+// the state of the floor.
+func (s *Server) Join(now time.Time, p *Participant, implicitRequest bool) {
+	if s.state == floorTail {
+		s.free(now)
+	}
+	s.participants = append(s.participants, p)
+	if s.state == startStop {
+		return
+	}
+	if s.talker != nil || !implicitRequest {
+		s.tell(p)
+	}
+	if implicitRequest {
+		s.request(now, p, p.MaxPriority)
+	}
+}
+
+// Leave removes a participant.
+func (s *Server) Leave(now time.Time, p *Participant) {
+	s.participants = slices.DeleteFunc(s.participants, func(q *Participant) bool { return q == p })
+	s.dequeue(p)
+	switch {
+	case s.talker == p:
+		s.free(now)
+	case s.state == floorTaken && len(s.participants) == 1:
+		s.revoke(now, RevokeAlone)
+	}
+}
+
+// Receive takes a message from a participant of an open floor.
+func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
+	if m.WantsAck {
+		s.send(p, m.ack(SourceControlling))
+	}
+	switch m.Type {
+	case Request:
+		priority := p.MaxPriority
+		if m.Has(FieldPriority) {
+			priority = min(priority, m.Priority)
+		}
+		if p != s.talker {
+			p.AudioSSRC = m.SSRC
+		}
+		s.request(now, p, priority)
+	case Release:
+		s.release(now, p)
+	case QueuePositionRequest:
+		s.sendPosition(p)
+	default: // no rule in any state
+	}
+}
+
+// Media says that speech has come from a participant, relayed or not.
+func (s *Server) Media(now time.Time, p *Participant) {
+	switch {
+	case s.state == startStop || p == s.talker && s.state == floorTail:
+	case p == s.talker:
+		s.t1.start(now, s.config.T1)
+		s.t20.stop()
+		if s.state == floorTaken && !s.t2.running() {
+			s.t2.start(now, s.config.T2)
+		}
+	case !p.t8.running() && now.Sub(p.lostAt) > strayTime:
+		p.t8.stop()
+		p.revoke = RevokeNoPermission
+		s.sendRevoke(now, p)
+	}
+}
+
+// Tick runs the timers that have expired.
+func (s *Server) Tick(now time.Time) {
+	if s.t1.expired(now) || s.t3.expired(now) || s.tail.expired(now) {
+		s.free(now)
+	}
+	if s.t2.expired(now) {
+		s.revoke(now, RevokeTooLong)
+	}
+	if s.t20.expired(now) && s.t20.count < s.config.C20 {
+		s.sendGranted(now)
+		s.t20.start(now, s.config.T20)
+	}
+	if s.t7.expired(now) && s.t7.count < s.config.C7 {
+		s.announce()
+		s.t7.start(now, s.config.T7)
+	}
+	if s.t4.expired(now) {
+		s.inactive = true
+	}
+	for _, p := range s.participants {
+		if p.t8.expired(now) && (p == s.talker || p.t8.count < maxRevokes) {
+			s.sendRevoke(now, p)
+		}
+	}
+}
+
+func (s *Server) request(now time.Time, p *Participant, priority uint8) {
+	if s.state == floorTail {
+		s.free(now)
+	}
+	switch {
+	case p == s.talker:
+		if s.state == floorTaken {
+			s.sendGranted(now) // the first one was lost
+		}
+	case p.ReceiveOnly:
+		s.deny(p, DenyReceiveOnly)
+	case len(s.participants) == 1:
+		s.deny(p, DenyAlone)
+	case s.talker == nil:
+		p.priority = priority
+		s.grant(now, p)
+	case p.MayPreempt && priority > s.talker.priority:
+		s.enqueue(p, priority)
+		if s.state == floorTaken {
+			s.revoke(now, RevokePreempted)
+		}
+	case !p.Queueing:
+		s.deny(p, DenyTaken)
+	case len(s.queue) >= s.config.QueueDepth && !slices.Contains(s.queue, p):
+		s.deny(p, DenyQueueFull)
+	default:
+		s.enqueue(p, priority)
+	}
+}
+
+// release answers every Floor Release, which is what stops the sender's T100.
+func (s *Server) release(now time.Time, p *Participant) {
+	p.t8.stop()
+	switch {
+	case p != s.talker:
+		p.lostAt = now
+		s.dequeue(p)
+		s.tell(p)
+	case s.state == floorTaken && s.t2.running():
+		s.stopTalkTimers()
+		s.state = floorTail
+		s.tail.start(now, tailTime)
+	case s.state != floorTail:
+		s.free(now)
+	}
+}
+
+func (s *Server) grant(now time.Time, p *Participant) {
+	s.state, s.talker, s.inactive = floorTaken, p, false
+	s.t4.stop()
+	s.t7.stop()
+	p.t8.stop()
+	s.t1.start(now, s.config.T1)
+	s.sendGranted(now)
+	s.announce()
+}
+
+func (s *Server) revoke(now time.Time, cause Cause) {
+	s.stopTalkTimers()
+	s.state, s.talker.revoke = pendingRevoke, cause
+	s.t3.start(now, s.config.T3)
+	s.sendRevoke(now, s.talker)
+}
+
+// free takes the floor from the talker, and passes it to the head of the queue
+// with no Floor Idle between (6.3.4.3.2).
+func (s *Server) free(now time.Time) {
+	s.stopTalkTimers()
+	if s.talker != nil {
+		s.talker.t8.stop()
+		s.talker.lostAt, s.talker = now, nil
+	}
+	if len(s.queue) > 0 && len(s.participants) == 1 {
+		s.deny(s.queue[0], DenyAlone)
+		s.queue = nil
+	}
+	if len(s.queue) > 0 {
+		next := s.queue[0]
+		s.grant(now, next)
+		s.t20.start(now, s.config.T20)
+		s.dequeue(next)
+		return
+	}
+	s.state = floorIdle
+	s.announce()
+	s.t7.start(now, s.config.T7)
+	s.t4.start(now, s.config.T4)
+}
+
+func (s *Server) stopTalkTimers() {
+	for _, t := range []*timer{&s.t1, &s.t2, &s.t3, &s.t20, &s.tail} {
+		t.stop()
+	}
+}
+
+func (s *Server) send(p *Participant, m Message) { s.sends = append(s.sends, Send{p, m}) }
+
+func (s *Server) deny(p *Participant, cause Cause) {
+	s.send(p, Message{Type: Deny, Fields: FieldCause, Cause: cause})
+}
+
+func (s *Server) sendRevoke(now time.Time, p *Participant) {
+	s.send(p, Message{Type: Revoke, Fields: FieldCause, Cause: p.revoke})
+	p.t8.start(now, s.config.T8)
+}
+
+func (s *Server) sendGranted(now time.Time) {
+	left := s.config.T2
+	if s.t2.running() {
+		left = s.t2.due.Sub(now)
+	}
+	s.send(s.talker, Message{
+		Type: Granted, Fields: FieldDuration | FieldAudioSSRC | FieldPriority,
+		Duration:  uint16(max(1, min(left/time.Second, math.MaxUint16))),
+		AudioSSRC: s.talker.AudioSSRC, Priority: s.talker.priority,
+	})
+}
+
+// announce tells everyone but the talker the state of the floor.
+func (s *Server) announce() {
+	s.sequence++
+	for _, p := range s.participants {
+		if p != s.talker {
+			s.send(p, s.status(p))
+		}
+	}
+}
+
+// tell is announce for one participant.
+func (s *Server) tell(p *Participant) {
+	s.sequence++
+	s.send(p, s.status(p))
+}
+
+func (s *Server) status(p *Participant) Message {
+	if s.talker == nil {
+		return Message{Type: Idle, Fields: FieldSequence, Sequence: s.sequence}
+	}
+	return Message{
+		Type: Taken, Fields: FieldGrantedParty | FieldPermission | FieldSequence | FieldAudioSSRC,
+		GrantedParty: s.talker.UserID, MayRequest: !p.ReceiveOnly, Sequence: s.sequence, AudioSSRC: s.talker.AudioSSRC,
+	}
+}

@@ -1,0 +1,175 @@
+package floor
+
+import (
+	"encoding/binary"
+	"errors"
+	"math/bits"
+
+	"github.com/pion/rtcp"
+)
+
+// On the wire (8.1) a message is an RTCP APP packet named MCPT, whose data is
+// fields: ID (1), length (1; 2 from ID 192 on), value, zeros to a multiple of 4.
+const (
+	appName    = "MCPT"
+	headerSize = 12
+	ackBit     = 0x10
+	longFields = 192
+	maxText    = 253 // so that a cause and its phrase fit one length octet
+
+	// MaxDatagram is the longest datagram that is read.
+	MaxDatagram = 1500
+)
+
+// ErrMalformed is returned for a datagram that is not floor control.
+var ErrMalformed = errors.New("malformed floor control packet")
+
+// Marshal returns the message as a datagram.
+func (m *Message) Marshal() []byte {
+	app := rtcp.ApplicationDefined{SubType: uint8(m.Type), SSRC: m.SSRC, Name: appName}
+	if m.WantsAck {
+		app.SubType |= ackBit
+	}
+	_, order := m.Type.layout()
+	for _, f := range order {
+		if m.Has(f) {
+			value := m.value(f)
+			app.Data = append(append(app.Data, byte(bits.TrailingZeros16(uint16(f))), byte(len(value))), value...)
+			app.Data = append(app.Data, make([]byte, -len(app.Data)&3)...)
+		}
+	}
+	b, _ := app.Marshal() // fails only for a bad name or 64 kB of data
+	return b
+}
+
+func (m *Message) value(f Field) []byte {
+	number := func(n uint16) []byte { return binary.BigEndian.AppendUint16(nil, n) }
+	text := func(s string) []byte { return []byte(s[:min(len(s), maxText)]) }
+	switch f {
+	case FieldPriority:
+		return []byte{m.Priority, 0}
+	case FieldDuration:
+		return number(m.Duration)
+	case FieldCause:
+		return append(number(uint16(m.Cause)), text(m.Phrase)...)
+	case FieldQueueInfo:
+		return []byte{m.QueuePosition, m.QueuePriority}
+	case FieldGrantedParty:
+		return text(m.GrantedParty)
+	case FieldPermission:
+		if m.MayRequest {
+			return number(1)
+		}
+		return number(0)
+	case FieldSequence:
+		return number(m.Sequence)
+	case FieldSource:
+		return number(m.Source)
+	case FieldAcked:
+		return []byte{byte(m.Acked), 0}
+	case FieldIndicator:
+		return number(m.Indicator)
+	case FieldAudioSSRC:
+		return append(binary.BigEndian.AppendUint32(nil, m.AudioSSRC), 0, 0)
+	}
+	return nil
+}
+
+// Unmarshal reads the messages of one datagram. It passes over other RTCP,
+// unknown messages, and unknown or malformed fields (8.1.4), but refuses a
+// datagram whose framing is wrong.
+func Unmarshal(datagram []byte) ([]Message, error) {
+	if len(datagram) == 0 {
+		return nil, ErrMalformed
+	}
+	var messages []Message
+	for len(datagram) > 0 {
+		var header rtcp.Header
+		if header.Unmarshal(datagram) != nil {
+			return nil, ErrMalformed
+		}
+		size := 4 * (int(header.Length) + 1)
+		if size > len(datagram) || header.Type == rtcp.TypeApplicationDefined && size < headerSize {
+			return nil, ErrMalformed
+		}
+		packet := datagram[:size]
+		datagram = datagram[size:]
+		if header.Type != rtcp.TypeApplicationDefined {
+			continue
+		}
+		var app rtcp.ApplicationDefined
+		if app.Unmarshal(packet) != nil {
+			return nil, ErrMalformed
+		}
+		m := Message{Type: Type(app.SubType &^ ackBit), WantsAck: app.SubType&ackBit != 0, SSRC: app.SSRC}
+		if name, _ := m.Type.layout(); name != "" && app.Name == appName {
+			m.readFields(app.Data)
+			messages = append(messages, m)
+		}
+	}
+	return messages, nil
+}
+
+func (m *Message) readFields(data []byte) {
+	for len(data) >= 4 {
+		id, start, size := data[0], 2, int(data[1])
+		if id >= longFields {
+			start, size = 3, int(binary.BigEndian.Uint16(data[1:]))
+		}
+		if start+size > len(data) {
+			return
+		}
+		if f := fieldWithID(id); m.readField(f, data[start:start+size]) {
+			m.Fields |= f
+		}
+		data = data[min((start+size+3)&^3, len(data)):]
+	}
+}
+
+// fieldWithID also knows the numbering of version 13.0.
+func fieldWithID(id byte) Field {
+	switch {
+	case id >= 102 && id <= 106:
+		id -= 102
+	case id >= 108 && id <= 116:
+		id -= 103
+	}
+	return 1 << id // zero, which is no field, from ID 16 on
+}
+
+func (m *Message) readField(f Field, value []byte) bool {
+	switch {
+	case f == FieldGrantedParty:
+		m.GrantedParty = string(value)
+		return true
+	case f == FieldCause && len(value) >= 2:
+		m.Cause, m.Phrase = Cause(binary.BigEndian.Uint16(value)), string(value[2:])
+		return true
+	case f == FieldAudioSSRC && len(value) == 6:
+		m.AudioSSRC = binary.BigEndian.Uint32(value)
+		return true
+	case len(value) != 2:
+		return false
+	}
+	switch number := binary.BigEndian.Uint16(value); f {
+	case FieldPriority:
+		m.Priority = value[0]
+	case FieldDuration:
+		m.Duration = number
+	case FieldQueueInfo:
+		m.QueuePosition, m.QueuePriority = value[0], value[1]
+	case FieldPermission:
+		m.MayRequest = number != 0
+	case FieldSequence:
+		m.Sequence = number
+	case FieldSource:
+		m.Source = number
+	case FieldAcked:
+		m.Acked = Type(value[0] &^ ackBit) // some clients leave the bit in
+	case FieldIndicator:
+		m.Indicator = number
+	default:
+		return false
+	}
+	return true
+}

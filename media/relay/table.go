@@ -1,0 +1,128 @@
+package relay
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"sync/atomic"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"keyup/media/amrwb"
+)
+
+// A Leg is one party's speech path. Its fields must not change once published.
+type Leg struct {
+	Addr    netip.AddrPort
+	Formats []amrwb.Format // it may send any of these, and is sent the first
+	Listens bool
+
+	spoke atomic.Bool
+}
+
+// Spoke reports whether the leg has sent speech, forwarded or not, since it was
+// last asked. This is all that floor control learns from the packet path.
+func (l *Leg) Spoke() bool { return l.spoke.Swap(false) }
+
+// A table is all that the reader needs for one call. Only the reader writes to
+// it once it is published, and only to the scratch space in its variants.
+type table struct {
+	legs     map[netip.AddrPort]*Leg
+	talker   *Leg
+	variants []*variant
+	// messages holds one entry for each listener: bandwidth-efficient ones
+	// before split, octet-aligned ones from there on.
+	messages []mmsghdr
+	split    int
+}
+
+// A variant is the packet as all listeners with one format receive it.
+type variant struct {
+	payloadType uint8
+	packing     amrwb.Packing
+	iovec       unix.Iovec
+	packet      [maxPacket]byte
+}
+
+// mmsghdr is the kernel's struct of that name.
+type mmsghdr struct {
+	unix.Msghdr
+	sent uint32
+}
+
+func newTable(legs []*Leg, talker *Leg, ipv4 bool) *table {
+	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker}
+	for _, leg := range legs {
+		if t.legs[leg.Addr] == nil || leg == talker {
+			t.legs[leg.Addr] = leg
+		}
+	}
+	if talker == nil {
+		return t
+	}
+	t.messages = make([]mmsghdr, 0, len(legs))
+	names := make([]sockaddr, len(legs))
+	for _, packing := range []amrwb.Packing{amrwb.BandwidthEfficient, amrwb.OctetAligned} {
+		t.split = len(t.messages)
+		for i, leg := range legs {
+			// A leg that shares an address gets no second copy, and the talker no echo.
+			if leg == talker || t.legs[leg.Addr] != leg || !leg.Listens || leg.Formats[0].Packing != packing {
+				continue
+			}
+			if size := names[i].set(leg.Addr, ipv4); size > 0 {
+				header := unix.Msghdr{Name: &names[i].raw[0], Namelen: size, Iov: &t.variant(leg.Formats[0]).iovec, Iovlen: 1}
+				t.messages = append(t.messages, mmsghdr{Msghdr: header})
+			}
+		}
+	}
+	return t
+}
+
+func (t *table) variant(f amrwb.Format) *variant {
+	for _, v := range t.variants {
+		if v.payloadType == f.PayloadType && v.packing == f.Packing {
+			return v
+		}
+	}
+	v := &variant{payloadType: f.PayloadType, packing: f.Packing}
+	v.iovec.Base = &v.packet[0]
+	t.variants = append(t.variants, v)
+	return v
+}
+
+// listeners returns the messages for one packing.
+func (t *table) listeners(packing amrwb.Packing) []mmsghdr {
+	if packing == amrwb.OctetAligned {
+		return t.messages[t.split:]
+	}
+	return t.messages[:t.split]
+}
+
+// A sockaddr is the kernel's sockaddr_in or sockaddr_in6.
+type sockaddr struct {
+	raw [unsafe.Sizeof(unix.RawSockaddrInet6{})]byte
+}
+
+// set returns the size, or zero for an address that the socket cannot reach.
+func (s *sockaddr) set(addr netip.AddrPort, ipv4 bool) uint32 {
+	binary.BigEndian.PutUint16(s.raw[2:], addr.Port())
+	switch {
+	case !ipv4:
+		binary.NativeEndian.PutUint16(s.raw[:], unix.AF_INET6)
+		*(*[16]byte)(s.raw[8:]) = addr.Addr().As16()
+		return unix.SizeofSockaddrInet6
+	case addr.Addr().Is4():
+		binary.NativeEndian.PutUint16(s.raw[:], unix.AF_INET)
+		*(*[4]byte)(s.raw[4:]) = addr.Addr().As4()
+		return unix.SizeofSockaddrInet4
+	}
+	return 0
+}
+
+func (s *sockaddr) get() netip.AddrPort {
+	ip := netip.AddrFrom4([4]byte(s.raw[4:]))
+	if binary.NativeEndian.Uint16(s.raw[:]) == unix.AF_INET6 {
+		ip = netip.AddrFrom16([16]byte(s.raw[8:])).Unmap()
+	}
+	return netip.AddrPortFrom(ip, binary.BigEndian.Uint16(s.raw[2:]))
+}

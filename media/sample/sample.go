@@ -1,0 +1,55 @@
+// Package sample gives tests the files of other implementations, which lie in
+// shared/samples beside the checkout and are not ours to ship.
+package sample
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Path returns the path of a sample, or skips the test if there are no samples.
+func Path(t testing.TB, name string) string {
+	t.Helper()
+	dir := filepath.Join(Root(t), "..", "shared", "samples")
+	if _, err := os.Stat(dir); err != nil {
+		t.Skipf("no samples from other implementations: %v", err)
+	}
+	return filepath.Join(dir, name)
+}
+
+// Read returns the content of a sample.
+func Read(t testing.TB, name string) []byte {
+	t.Helper()
+	b, err := os.ReadFile(Path(t, name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+// Names returns the names of the samples that match a pattern; at least one must.
+func Names(t testing.TB, pattern string) []string {
+	t.Helper()
+	names, _ := filepath.Glob(Path(t, pattern))
+	if len(names) == 0 {
+		t.Fatalf("no sample matches %s", pattern)
+	}
+	for i, name := range names {
+		names[i] = filepath.Join(filepath.Dir(pattern), filepath.Base(name))
+	}
+	return names
+}
+
+// Root is the top of the checkout.
+func Root(t testing.TB) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	for ; err == nil && dir != "/"; dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	t.Fatal("the test runs outside the checkout")
+	return ""
+}
