@@ -1,0 +1,222 @@
+package dialog
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"keyup/media/udp"
+)
+
+const (
+	maxConnections = 4096
+	// sendQueue is how many messages may wait for a TCP peer that does not read.
+	sendQueue = 256
+	// stallTime is how long a TCP peer may take over one message, or its first.
+	stallTime = 32 * time.Second
+)
+
+// A Flow is the path to one peer (RFC 5626): a TCP connection, or a remote UDP
+// address. Everything for a peer goes over its flow, whatever addresses its
+// messages name, so nothing is ever looked up or dialled on a peer's say-so.
+// Flows can be compared.
+type Flow struct {
+	Remote netip.AddrPort
+	stream *stream
+}
+
+// UDP returns the flow to a UDP address.
+func UDP(remote netip.AddrPort) Flow { return Flow{Remote: remote} }
+
+// Transport is "UDP" or "TCP".
+func (f Flow) Transport() string {
+	if f.stream != nil {
+		return "TCP"
+	}
+	return "UDP"
+}
+
+func (f Flow) String() string { return f.Transport() + " " + f.Remote.String() }
+
+// A datagramSocket is a *udp.Socket, or a simulated network in tests of timers.
+type datagramSocket interface {
+	Addr() netip.AddrPort
+	Send(b []byte, to netip.AddrPort)
+	Serve(limit int, handle func(b []byte, from netip.AddrPort))
+	Close()
+}
+
+// A stream is a TCP connection with a writer of its own, so that a peer who has
+// stopped reading delays nobody.
+type stream struct {
+	conn   net.Conn
+	queue  chan []byte
+	closed chan struct{}
+}
+
+// write never blocks, and may be called from any goroutine.
+func (e *Endpoint) write(f Flow, b []byte) error {
+	if f.stream == nil {
+		e.socket.Send(b, f.Remote)
+		return nil
+	}
+	select {
+	case <-f.stream.closed:
+		return net.ErrClosed
+	default:
+	}
+	select {
+	case f.stream.queue <- b:
+		return nil
+	default:
+		return errors.Join(errors.New("the peer does not read"), f.stream.conn.Close())
+	}
+}
+
+// connection lets sipgo's transactions write to a flow.
+type connection struct {
+	endpoint *Endpoint
+	flow     Flow
+}
+
+func (c connection) WriteMsg(m sip.Message) error {
+	return c.endpoint.write(c.flow, []byte(m.String()))
+}
+func (c connection) LocalAddr() net.Addr  { return net.UDPAddrFromAddrPort(c.endpoint.Addr()) }
+func (connection) Ref(int) int            { return 1 }
+func (connection) TryClose() (int, error) { return 1, nil }
+func (connection) Close() error           { return nil }
+
+// Dial opens a TCP flow. It blocks, so it must not be called on the loop.
+func (e *Endpoint) Dial(ctx context.Context, remote netip.AddrPort) (Flow, error) {
+	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(e.Addr().Addr(), 0))}
+	conn, err := dialer.DialContext(ctx, "tcp", remote.String())
+	if err != nil {
+		return Flow{}, err
+	}
+	return e.adopt(conn)
+}
+
+func (e *Endpoint) accept() {
+	for {
+		conn, err := e.listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			time.Sleep(100 * time.Millisecond) // out of descriptors, for now
+		} else if _, err := e.adopt(conn); err != nil {
+			e.overloaded.Add(1)
+		}
+	}
+}
+
+func (e *Endpoint) adopt(conn net.Conn) (Flow, error) {
+	f := Flow{udp.AddrPort(conn.RemoteAddr()), &stream{conn, make(chan []byte, sendQueue), make(chan struct{})}}
+	adopted := false
+	e.loop.Do(func() {
+		if adopted = !e.closed && len(e.streams) < maxConnections; adopted {
+			e.streams[f.stream] = struct{}{}
+			e.workers.Go(f.stream.drain)
+			e.workers.Go(func() { e.read(f) })
+		}
+	})
+	if !adopted {
+		return Flow{}, errors.Join(errors.New("no room for another connection"), conn.Close())
+	}
+	return f, nil
+}
+
+// drain is the stream's writer. It closes the connection, after its last words.
+func (s *stream) drain() {
+	defer s.conn.Close()
+	for {
+		select {
+		case b := <-s.queue:
+			_ = s.conn.SetWriteDeadline(time.Now().Add(stallTime))
+			if _, err := s.conn.Write(b); err != nil {
+				return
+			}
+		case <-s.closed:
+			_ = s.conn.SetWriteDeadline(time.Now().Add(100 * time.Millisecond))
+			for len(s.queue) > 0 {
+				_, _ = s.conn.Write(<-s.queue)
+			}
+			return
+		}
+	}
+}
+
+func (e *Endpoint) read(f Flow) {
+	defer e.loop.Post(func() { e.Drop(f) })
+	conn, reader := f.stream.conn, bufio.NewReader(f.stream.conn)
+	_ = conn.SetReadDeadline(time.Now().Add(stallTime))
+	for blank := 0; ; {
+		first, err := reader.ReadByte()
+		if err != nil {
+			return
+		}
+		if first == '\r' || first == '\n' {
+			if blank++; blank%4 == 0 { // a keep-alive ping: RFC 5626 3.5.1
+				_ = e.write(f, []byte("\r\n"))
+			}
+			continue
+		}
+		_ = reader.UnreadByte()
+		_ = conn.SetReadDeadline(time.Now().Add(stallTime))
+		data, err := readFramed(reader)
+		if errors.Is(err, errTooLarge) || errors.Is(err, errLength) {
+			e.refuse(f, data, err) // and the stream cannot be followed any further
+		}
+		if err != nil {
+			return
+		}
+		_ = conn.SetReadDeadline(time.Time{})
+		blank = 0
+		e.receive(f, data)
+	}
+}
+
+var (
+	errTooLarge = errors.New("the message is longer than 65535 bytes")
+	errLength   = errors.New("Content-Length is not a number")
+)
+
+// readFramed reads one message from a stream (RFC 3261 18.3). With an error it
+// returns as much of the header as there was.
+func readFramed(reader *bufio.Reader) ([]byte, error) {
+	var data []byte
+	for !bytes.HasSuffix(data, []byte("\n\r\n")) && !bytes.HasSuffix(data, []byte("\n\n")) {
+		line, err := reader.ReadSlice('\n')
+		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+			return data, err
+		}
+		if len(data)+len(line) > MaxMessage {
+			return data, errTooLarge
+		}
+		data = append(data, line...)
+	}
+	var length uint32
+	for line := range strings.Lines(string(data)) {
+		if name, value, _ := strings.Cut(line, ":"); strings.EqualFold(longName(strings.TrimRight(name, " \t")), "Content-Length") {
+			var ok bool
+			if length, ok = number(strings.TrimSpace(value)); !ok {
+				return data, errLength
+			}
+		}
+	}
+	if uint64(len(data))+uint64(length) > MaxMessage {
+		return data, errTooLarge
+	}
+	data = append(data, make([]byte, length)...)
+	_, err := io.ReadFull(reader, data[len(data)-int(length):])
+	return data, err
+}
