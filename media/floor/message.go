@@ -95,6 +95,9 @@ const (
 	RevokePreempted    Cause = 4
 )
 
+// Broadcast is bit B of the Floor Indicator (8.2.3.15).
+const Broadcast = 0x4000
+
 // NotQueued is the queue position of someone who is not in the queue.
 const NotQueued = 254
 

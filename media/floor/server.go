@@ -68,6 +68,11 @@ const (
 //
 // After any call, collect Sends, give the relay Talker, and call Tick at Deadline.
 type Server struct {
+	// Indicator describes the call. Zero, for a normal call, leaves the field out.
+	Indicator uint16
+	// Expecting lets a lone participant talk: its speech is kept for those to come.
+	Expecting bool
+
 	config       ServerConfig
 	state        serverState
 	participants []*Participant
@@ -223,7 +228,7 @@ func (s *Server) request(now time.Time, p *Participant, priority uint8) {
 		}
 	case p.ReceiveOnly:
 		s.deny(p, DenyReceiveOnly)
-	case len(s.participants) == 1:
+	case len(s.participants) == 1 && !s.Expecting:
 		s.deny(p, DenyAlone)
 	case s.talker == nil:
 		p.priority = priority
@@ -307,7 +312,12 @@ func (s *Server) stopTalkTimers() {
 	}
 }
 
-func (s *Server) send(p *Participant, m Message) { s.sends = append(s.sends, Send{p, m}) }
+func (s *Server) send(p *Participant, m Message) {
+	if m.Indicator = s.Indicator; m.Indicator != 0 {
+		m.Fields |= FieldIndicator
+	}
+	s.sends = append(s.sends, Send{p, m})
+}
 
 func (s *Server) deny(p *Participant, cause Cause) {
 	s.send(p, Message{Type: Deny, Fields: FieldCause, Cause: cause})

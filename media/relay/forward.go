@@ -48,6 +48,10 @@ func (d *reader) forward(s *Stream) {
 		d.relay.refused.Add(1)
 	case !speech:
 		d.relay.malformed.Add(1)
+	case t.backlog != nil:
+		if !t.backlog.put(d.buf[:n]) {
+			d.relay.unsent.Add(1)
+		}
 	default:
 		d.send(s.fd, d.rewrite(t))
 	}

@@ -29,6 +29,7 @@ func (l *Leg) Spoke() bool { return l.spoke.Swap(false) }
 type table struct {
 	legs     map[netip.AddrPort]*Leg
 	talker   *Leg
+	backlog  *Backlog // if not nil, takes the speech in the listeners' stead
 	variants []*variant
 	// messages holds one entry for each listener: bandwidth-efficient ones
 	// before split, octet-aligned ones from there on.

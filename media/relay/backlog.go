@@ -1,0 +1,74 @@
+package relay
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// backlogSize is ten seconds of packets with one frame each.
+const backlogSize = 512
+
+// A Backlog holds a talk burst back until someone has answered the call, and
+// then plays it at its own pace (media buffering, TS 24.380 6.3.2.2).
+//
+// It is a ring that the reader fills and the call's owner empties, so the
+// packet path stays free of locks. When it is full, the newest speech is lost.
+type Backlog struct {
+	stream      *Stream
+	slots       [backlogSize]slot
+	filled, out atomic.Uint32
+
+	// The owner's:
+	player *reader
+	table  *table
+	delay  time.Duration // from arrival to playing; fixed by the first packet played
+}
+
+type slot struct {
+	at     time.Time
+	size   int
+	packet [maxPacket]byte
+}
+
+// NewBacklog returns an empty backlog for the stream.
+func (s *Stream) NewBacklog() *Backlog { return &Backlog{stream: s, player: newReader(s.relay)} }
+
+// Publish is Stream.Publish that sends the talker's speech through the backlog.
+func (b *Backlog) Publish(legs []*Leg, talker *Leg) {
+	ipv4 := b.stream.relay.ip.Is4()
+	diverted := newTable(legs, nil, ipv4)
+	diverted.talker, diverted.backlog = talker, b
+	b.stream.table.Store(diverted)
+	b.table = newTable(legs, talker, ipv4)
+}
+
+func (b *Backlog) put(packet []byte) bool {
+	filled := b.filled.Load()
+	if filled-b.out.Load() == backlogSize {
+		return false
+	}
+	s := &b.slots[filled%backlogSize]
+	s.at, s.size = time.Now(), copy(s.packet[:], packet)
+	b.filled.Store(filled + 1)
+	return true
+}
+
+// Empty reports that nothing is waiting.
+func (b *Backlog) Empty() bool { return b.out.Load() == b.filled.Load() }
+
+// Play sends what is due, if there is anyone to hear it. Call it often.
+func (b *Backlog) Play(now time.Time) {
+	for !b.Empty() && len(b.table.messages) > 0 {
+		s := &b.slots[b.out.Load()%backlogSize]
+		if b.out.Load() == 0 {
+			b.delay = now.Sub(s.at)
+		}
+		if now.Sub(s.at) < b.delay {
+			return
+		}
+		if b.player.packet.UnmarshalHeader(s.packet[:s.size], b.table.talker.Formats) {
+			b.player.send(b.stream.fd, b.player.rewrite(b.table))
+		}
+		b.out.Add(1)
+	}
+}
