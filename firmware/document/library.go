@@ -1,0 +1,75 @@
+package document
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"keyup/storage"
+)
+
+// A Library holds the current Set and keeps it on disk. Readers never wait.
+type Library struct {
+	store   *storage.Store
+	current atomic.Pointer[Set]
+
+	mu       sync.Mutex // one edit at a time
+	watchers []func(*Set)
+}
+
+// OpenLibrary loads the store's documents.
+func OpenLibrary(store *storage.Store) (*Library, error) {
+	set, err := Load(store.Records())
+	if err != nil {
+		return nil, err
+	}
+	l := &Library{store: store}
+	l.current.Store(set)
+	return l, nil
+}
+
+// Current returns the documents in force.
+func (l *Library) Current() *Set { return l.current.Load() }
+
+// Watch has f called with each new Set, in order. f must not block.
+func (l *Library) Watch(f func(*Set)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.watchers = append(l.watchers, f)
+}
+
+// Edit lets edit change a clone of the current Set, and puts the result in force
+// once it is on disk. It blocks, so it must not be called on a loop.
+func (l *Library) Edit(edit func(*Set) error) error { return l.edit(edit, l.store.Commit) }
+
+// EditRegardless is Edit for what calls depend on: it holds even if the disk fails.
+func (l *Library) EditRegardless(edit func(*Set) error) error {
+	return l.edit(edit, func(change storage.Records) error {
+		l.store.Keep(change)
+		return nil
+	})
+}
+
+func (l *Library) edit(edit func(*Set) error, save func(storage.Records) error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	old := l.Current()
+	set := old.Clone()
+	if err := edit(set); err != nil {
+		return err
+	}
+	if err := set.FollowMembership(old); err != nil {
+		return err
+	}
+	change := set.ChangeFrom(old)
+	if len(change) == 0 {
+		return nil
+	}
+	if err := save(change); err != nil {
+		return err
+	}
+	l.current.Store(set)
+	for _, watch := range l.watchers {
+		watch(set)
+	}
+	return nil
+}

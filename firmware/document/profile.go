@@ -1,0 +1,211 @@
+package document
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"keyup/firmware/mcptt"
+	"keyup/firmware/xmltree"
+)
+
+var profileNS = xmltree.Namespace{Prefix: "mcpttup", URI: "urn:3gpp:mcptt:user-profile:1.0"}
+
+// unlimited is written where a handset would take an absent limit for a low one.
+const unlimited = 65535
+
+// ProfileSettings is the part of a user profile that a plan can state.
+type ProfileSettings struct {
+	ID              string
+	Name            string
+	Role            string
+	Organisation    string
+	Tags            []string
+	Disabled        bool
+	Priority        int
+	MaxAffiliations int            // N2; zero is no limit
+	MaxCalls        int            // N6, likewise
+	Rights          map[Right]bool // holds only those granted
+	Groups          []string       // the handset's list
+	Implicit        []string       // affiliated to at log-on
+}
+
+// A Profile is a user profile (TS 24.484 8.3). It never changes once parsed.
+type Profile struct {
+	ProfileSettings
+	Source
+}
+
+// ParseProfile reads a user profile.
+func ParseProfile(source Source) (*Profile, error) {
+	root, err := xmltree.Parse(source, "mcptt-user-profile")
+	if err != nil {
+		return nil, err
+	}
+	common, network := xmltree.Child(root, "Common"), xmltree.Child(root, "OnNetwork")
+	p := &Profile{Source: source, ProfileSettings: ProfileSettings{
+		ID:   mcptt.Canonical(cmp.Or(xmltree.Text(common, "MCPTTUserID", "uri-entry"), xmltree.Attr(root, "XUI-URI"))),
+		Name: xmltree.Text(common, "UserAlias", "alias-entry"), Rights: readRights(root),
+		Groups: entries(network, "MCPTTGroupInfo"), Implicit: entries(network, "ImplicitAffiliations"),
+	}}
+	if p.ID == "" {
+		return nil, errors.New("the profile has neither <MCPTTUserID> nor an XUI-URI")
+	}
+	for _, tag := range xmltree.Children(xmltree.Child(common, "anyExt"), "tag") {
+		p.Tags = append(p.Tags, xmltree.Text(tag))
+	}
+	enabled := true
+	err = errors.Join(
+		readSettings(root, setting{"Status", &enabled}),
+		readSettings(common, p.commonSettings()...),
+		readSettings(xmltree.Child(common, "MCPTT-group-call"), p.callSettings()...),
+		readSettings(network, setting{"MaxAffiliationsN2", &p.MaxAffiliations}))
+	p.Disabled, p.MaxAffiliations, p.MaxCalls = !enabled, p.MaxAffiliations%unlimited, p.MaxCalls%unlimited
+	return p, err
+}
+
+func (s *ProfileSettings) commonSettings() []setting {
+	return []setting{{"ParticipantType", &s.Role}, {"MissionCriticalOrganization", &s.Organisation}}
+}
+
+func (s *ProfileSettings) callSettings() []setting {
+	return []setting{{"MaxSimultaneousCallsN6", &s.MaxCalls}, {"Priority", &s.Priority}}
+}
+
+func entryID(entry *xmltree.Element) string { return mcptt.Canonical(xmltree.Text(entry, "uri-entry")) }
+
+func entries(parent *xmltree.Element, name string) (ids []string) {
+	for _, list := range xmltree.Children(parent, name) {
+		for _, entry := range xmltree.Children(list, "entry") {
+			ids = append(ids, entryID(entry))
+		}
+	}
+	return ids
+}
+
+// rightElements are the elements of all rules that grant or deny a right.
+func rightElements(root *xmltree.Element) map[Right][]*xmltree.Element {
+	found := map[Right][]*xmltree.Element{}
+	for _, rule := range xmltree.Children(xmltree.Child(root, "ruleset"), "rule") {
+		actions := xmltree.Child(rule, "actions")
+		for _, e := range slices.Concat(xmltree.Children(actions, "*"), xmltree.Children(xmltree.Child(actions, "anyExt"), "*")) {
+			if name, ok := strings.CutPrefix(e.Tag, "allow-"); ok {
+				found[Right(name)] = append(found[Right(name)], e)
+			}
+		}
+	}
+	return found
+}
+
+// readRights takes an absent right as denied, as the standard does. Our own
+// rights for group calls are the exception: no other profile could have them.
+func readRights(root *xmltree.Element) map[Right]bool {
+	granted, elements := map[Right]bool{}, rightElements(root)
+	for right, info := range rights {
+		isTrue := func(e *xmltree.Element) bool { yes, _ := xmltree.Bool(xmltree.Text(e)); return yes }
+		if slices.ContainsFunc(elements[right], isTrue) || elements[right] == nil && info == (rightInfo{inKeyup, everybody}) {
+			granted[right] = true
+		}
+	}
+	return granted
+}
+
+// Write returns a profile with these settings. It edits old, if not nil, so
+// that all else in it survives.
+func (s ProfileSettings) Write(old *Profile) (*Profile, error) {
+	var root *xmltree.Element
+	if old == nil {
+		root = newProfileTree(s.ID)
+	} else if reflect.DeepEqual(s, old.ProfileSettings) {
+		return old, nil
+	} else {
+		root = old.tree()
+	}
+	common, network := profileNS.Need(root, "Common"), profileNS.Need(root, "OnNetwork")
+	profileNS.Set(root, "Status", strconv.FormatBool(!s.Disabled))
+	profileNS.Set(profileNS.Need(common, "UserAlias"), "alias-entry", s.Name)
+	s.MaxCalls, s.MaxAffiliations = cmp.Or(s.MaxCalls, unlimited), cmp.Or(s.MaxAffiliations, unlimited)
+	writeSettings(profileNS, common, s.commonSettings()...)
+	writeSettings(profileNS, profileNS.Need(common, "MCPTT-group-call"), s.callSettings()...)
+	writeSettings(profileNS, network, setting{"MaxAffiliationsN2", &s.MaxAffiliations})
+	if len(s.Tags) > 0 || xmltree.Child(common, "anyExt") != nil {
+		text := func(e *xmltree.Element) string { return xmltree.Text(e) }
+		for i, tag := range syncChildren(keyupNS, profileNS.Need(common, "anyExt"), "tag", s.Tags, text) {
+			tag.SetText(s.Tags[i])
+		}
+	}
+	writeEntries(network, "MCPTTGroupInfo", s.Groups)
+	writeEntries(network, "ImplicitAffiliations", s.Implicit)
+	s.writeEmergencyGroup(profileNS.Need(common, "MCPTT-group-call"))
+	s.writeRights(root)
+	return ParseProfile(xmltree.Indented(root))
+}
+
+// writeEntries gathers all entries in the first list of the name.
+func writeEntries(parent *xmltree.Element, name string, ids []string) {
+	list := profileNS.Need(parent, name)
+	for _, other := range xmltree.Children(parent, name)[1:] {
+		for _, entry := range xmltree.Children(other, "entry") {
+			list.AddChild(entry)
+		}
+	}
+	for i, entry := range syncChildren(profileNS, list, "entry", ids, entryID) {
+		entry.CreateAttr("index", strconv.Itoa(i+1))
+		profileNS.Set(entry, "uri-entry", ids[i])
+	}
+}
+
+// writeEmergencyGroup points a handset's red key at its selected group. The
+// entry must name some group too, for when none is selected.
+func (s ProfileSettings) writeEmergencyGroup(calls *xmltree.Element) {
+	for _, path := range [][]string{
+		{"EmergencyCall", "MCPTTGroupInitiation", "entry"}, {"ImminentPerilCall", "MCPTTGroupInitiation", "entry"}, {"EmergencyAlert", "entry"},
+	} {
+		if len(s.Groups) > 0 && !slices.Contains(s.Groups, entryID(xmltree.Child(calls, path...))) {
+			entry := profileNS.Need(calls, path...)
+			entry.CreateAttr("entry-info", "UseCurrentlySelectedGroup")
+			profileNS.Set(entry, "uri-entry", s.Groups[0])
+		}
+	}
+}
+
+func (s ProfileSettings) writeRights(root *xmltree.Element) {
+	elements := rightElements(root)
+	rule := policyNS.Need(root, "ruleset", "rule")
+	rule.CreateAttr("id", cmp.Or(xmltree.Attr(rule, "id"), "rights"))
+	actions := policyNS.Need(rule, "actions")
+	byPlace := func(a, b Right) int { return cmp.Or(cmp.Compare(rights[a].place, rights[b].place), cmp.Compare(a, b)) }
+	for _, right := range slices.SortedFunc(maps.Keys(rights), byPlace) {
+		name, value, info := "allow-"+string(right), strconv.FormatBool(s.Rights[right]), rights[right]
+		for _, e := range elements[right] {
+			e.SetText(value)
+		}
+		// Write an element only where its absence would say something else.
+		if elements[right] != nil || s.Rights[right] == (info == rightInfo{inKeyup, everybody}) {
+			continue
+		}
+		switch info.place {
+		case inActions:
+			profileNS.Add(actions, name, value)
+		case inAnyExt:
+			profileNS.Add(profileNS.Need(actions, "anyExt"), name, value)
+		case inKeyup:
+			keyupNS.Add(profileNS.Need(actions, "anyExt"), name, value)
+		}
+	}
+}
+
+func newProfileTree(id string) *xmltree.Element {
+	root := profileNS.Root("mcptt-user-profile")
+	root.CreateAttr("XUI-URI", id)
+	root.CreateAttr("user-profile-index", "1")
+	profileNS.Add(root, "Status", "true")
+	profileNS.Add(root, "Pre-selected-indication", "")
+	profileNS.Need(root, "Common", "MCPTTUserID", "uri-entry").SetText(id)
+	profileNS.Need(root, "OnNetwork", "MaxSimultaneousTransmissionsN7").SetText("1")
+	return root
+}

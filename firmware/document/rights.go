@@ -1,0 +1,86 @@
+package document
+
+import (
+	"maps"
+	"slices"
+	"strings"
+)
+
+// A Right is one of a profile's actions (TS 24.484 8.3.2.7), without "allow-".
+type Right string
+
+// The rights that the code refers to by name.
+const (
+	OverrideTransmission Right = "override-of-transmission"
+	AffiliatedGroups     Right = "request-affiliated-groups"
+	NonAcknowledgedUsers Right = "to-receive-non-acknowledged-users-information"
+
+	// The standard has no element for these four.
+	PrearrangedCalls Right = "prearranged-group-call"
+	ChatCalls        Right = "chat-group-call"
+	ReadDocuments    Right = "read-documents"
+	WriteDocuments   Right = "write-documents"
+)
+
+// Commander is the role with the rights to act on others.
+const Commander = "commander"
+
+type place int
+
+const (
+	inActions place = iota
+	inAnyExt
+	inKeyup
+)
+
+type holders int
+
+const (
+	nobody holders = iota
+	commanders
+	everybody
+)
+
+type rightInfo struct {
+	place   place
+	holders holders // by default
+}
+
+var rights = func() map[Right]rightInfo {
+	all := map[Right]rightInfo{}
+	for info, names := range map[rightInfo]string{
+		{inActions, everybody}: `private-call private-call-to-any-user private-call-participation manual-commencement
+			automatic-commencement emergency-group-call emergency-private-call cancel-private-emergency-call
+			imminent-peril-call activate-emergency-alert cancel-emergency-alert override-of-transmission`,
+		{inActions, commanders}: `force-auto-answer cancel-group-emergency cancel-imminent-peril imminent-peril-change
+			request-affiliated-groups request-to-affiliate-other-users recommend-to-affiliate-other-users regroup revoke-transmit`,
+		{inActions, nobody}: `failure-restriction private-call-media-protection private-call-floor-control-protection
+			create-group-broadcast-group create-user-broadcast-group listen-both-overriding-and-overridden
+			transmit-during-override presence-status request-presence query-availability-for-private-calls
+			enable-disable-user enable-disable-UE create-delete-user-alias offnetwork manual-off-network-switch
+			off-network-group-call-change-to-emergency`,
+		{inAnyExt, everybody}: `request-private-call-call-back cancel-private-call-call-back request-first-to-answer-call
+			to-receive-private-call-from-any-user adhoc-group-call adhoc-group-call-participation emergency-adhoc-group-call
+			imminent-peril-adhoc-group-call to-receive-non-acknowledged-users-information`,
+		{inAnyExt, commanders}: `request-remote-init-private-call request-remote-init-group-call`,
+		{inAnyExt, nobody}: `request-remote-initiated-ambient-listening request-locally-initiated-ambient-listening
+			call-transfer call-transfer-to-any-user call-forwarding call-forward-manual-input
+			query-functional-alias-other-user takeover-functional-alias-other-user functional-alias-binding-with-group
+			to-modify-adhoc-group-call-participants-info to-recv-adhoc-group-call-participants-info location-info-when-talking`,
+		{inKeyup, everybody}:  `prearranged-group-call chat-group-call`,
+		{inKeyup, commanders}: `read-documents write-documents`,
+	} {
+		for name := range strings.FieldsSeq(names) {
+			all[Right(name)] = info
+		}
+	}
+	return all
+}()
+
+// AllRights lists the rights by name.
+func AllRights() []Right { return slices.Sorted(maps.Keys(rights)) }
+
+// HeldBy reports whether users of a role have the right unless it is denied.
+func (r Right) HeldBy(role string) bool {
+	return rights[r].holders == everybody || rights[r].holders == commanders && role == Commander
+}

@@ -1,0 +1,115 @@
+package document
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"keyup/firmware/xmltree"
+	"keyup/media/floor"
+)
+
+var serviceNS = xmltree.Namespace{Prefix: "mcpttsc", URI: "urn:3gpp:ns:mcpttServiceConfig:1.0"}
+
+// AdHoc is the part of the service configuration that a plan can state.
+type AdHoc struct {
+	Enabled         bool
+	MaxParticipants int
+}
+
+// A Service is the service configuration (TS 24.484 8.4). It never changes once
+// parsed.
+type Service struct {
+	Source
+	Domain string
+	Floor  floor.ServerConfig
+	AdHoc  AdHoc
+}
+
+func (a *AdHoc) settings() []setting {
+	return []setting{{"allow-adhoc-group-call-support", &a.Enabled}, {"max-no-participants", &a.MaxParticipants}}
+}
+
+// floorSettings are the children of <fc-timers-counters>, in the schema's order.
+// All are required, so those that the node does not use have their defaults.
+func floorSettings(c *floor.ServerConfig) []setting {
+	return []setting{
+		{"T1-end-of-rtp-media", &c.T1},
+		{"T3-stop-talking-grace", &c.T3},
+		{"T7-floor-idle", &c.T7},
+		{"T8-floor-revoke", &c.T8},
+		{"T11-end-of-RTP-dual", new(4 * time.Second)},
+		{"T12-stop-talking-dual", new(30 * time.Second)},
+		{"T15-conversation", new(30 * time.Second)},
+		{"T16-map-group-to-bearer", new(500 * time.Millisecond)},
+		{"T17-unmap-group-to-bearer", new(200 * time.Millisecond)},
+		{"T20-floor-granted", &c.T20},
+		{"T55-connect", new(2 * time.Second)},
+		{"T56-disconnect", new(2 * time.Second)},
+		{"C7-floor-idle", &c.C7},
+		{"C17-unmap-group-to-bearer", new(3)},
+		{"C20-floor-granted", &c.C20},
+		{"C55-connect", new(3)},
+		{"C56-disconnect", new(3)},
+	}
+}
+
+// ParseService reads a service configuration.
+func ParseService(source Source) (*Service, error) {
+	root, err := xmltree.Parse(source, "service-configuration-info")
+	if err != nil {
+		return nil, err
+	}
+	params := xmltree.Child(root, "service-configuration-params")
+	network := xmltree.Child(params, "on-network")
+	s := &Service{Source: source, Domain: xmltree.Attr(params, "domain"), Floor: floor.DefaultServerConfig()}
+	err = errors.Join(
+		readSettings(xmltree.Child(network, "fc-timers-counters"), floorSettings(&s.Floor)...),
+		readSettings(xmltree.Child(network, "transmit-time"), setting{"time-limit", &s.Floor.T2}),
+		readSettings(xmltree.Child(network, "floor-control-queue"), setting{"depth", &s.Floor.QueueDepth}),
+		readSettings(xmltree.Child(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...))
+	// A repeating timer of zero would flood the network, and T1 or T2 end all speech.
+	const shortest = 100 * time.Millisecond
+	if f := s.Floor; err == nil && slices.Min([]time.Duration{f.T1, f.T2, f.T7, f.T8, f.T20}) < shortest {
+		err = errors.New("the floor timers T1, T2, T7, T8 and T20 must be at least PT0.1S")
+	}
+	s.AdHoc.MaxParticipants %= unlimited
+	return s, err
+}
+
+// WriteService returns a service configuration for a domain. It edits old, if
+// not nil, so that all else in it survives.
+func WriteService(old *Service, domain string, adHoc AdHoc) (*Service, error) {
+	var root *xmltree.Element
+	if old == nil {
+		root = newServiceTree()
+	} else if old.Domain == domain && old.AdHoc == adHoc {
+		return old, nil
+	} else {
+		root = old.tree()
+	}
+	params := serviceNS.Need(root, "service-configuration-params")
+	params.CreateAttr("domain", domain)
+	adHoc.MaxParticipants = cmp.Or(adHoc.MaxParticipants, unlimited)
+	writeSettings(serviceNS, serviceNS.Need(params, "on-network", "anyExt", "adhoc-group-call"), adHoc.settings()...)
+	return ParseService(xmltree.Indented(root))
+}
+
+func newServiceTree() *xmltree.Element {
+	root, defaults := serviceNS.Root("service-configuration-info"), floor.DefaultServerConfig()
+	network := serviceNS.Need(root, "service-configuration-params", "on-network")
+	section := func(name string, settings ...setting) {
+		writeSettings(serviceNS, serviceNS.Add(network, name, ""), settings...)
+	}
+	serviceNS.Add(network, "num-levels-priority-hierarchy", "256")
+	section("transmit-time", setting{"time-limit", &defaults.T2})
+	section("floor-control-queue", setting{"depth", &defaults.QueueDepth})
+	section("fc-timers-counters", floorSettings(&defaults)...)
+	// Absent, these mean true, and a handset would wait for keys that never come.
+	section("signalling-protection", setting{"confidentiality-protection", new(false)}, setting{"integrity-protection", new(false)})
+	for _, p := range [][2]string{{"emergency", "15"}, {"imminent-peril", "8"}, {"normal", "0"}} {
+		section(p[0]+"-resource-priority", setting{"resource-priority-namespace", new("mcpttp")}, setting{"resource-priority-priority", &p[1]})
+	}
+	return root
+}

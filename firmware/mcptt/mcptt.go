@@ -1,0 +1,81 @@
+// Package mcptt holds the wire formats of TS 24.379: header fields, warnings,
+// session descriptions and XML bodies. Clause numbers here refer to it.
+package mcptt
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"keyup/firmware/dialog"
+)
+
+// ICSI identifies the MCPTT service.
+const ICSI = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+
+// The media feature tags (D.2), as parameters of a Contact.
+const (
+	mcpttTag = "+g.3gpp.mcptt"
+	icsiTag  = "+g.3gpp.icsi-ref"
+	icsiRef  = icsiTag + `="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+
+	ClientTags = ";" + mcpttTag + ";" + icsiRef
+	FocusTags  = ClientTags + ";isfocus"
+)
+
+// PSI is where the clients of a domain send their requests.
+func PSI(domain string) string { return "sip:mcptt@" + domain }
+
+// ID returns the MCPTT ID or group ID for a name in a domain. A name that is
+// already a URI stands for itself.
+func ID(name, domain string) string {
+	if strings.Contains(name, ":") {
+		return Canonical(name)
+	}
+	return Canonical("sip:" + name + "@" + domain)
+}
+
+// Name is the reverse of ID.
+func Name(id, domain string) string {
+	if user := dialog.UserOf(id); user != "" && ID(user, domain) == id {
+		return user
+	}
+	return id
+}
+
+// Canonical spells a URI so that equal identities are equal strings: scheme and
+// host in lower case (RFC 3261 19.1.4), and no parameters after the host.
+func Canonical(uri string) string {
+	scheme, rest, ok := strings.Cut(strings.Trim(uri, "<> \t\r\n"), ":")
+	if !ok {
+		return scheme
+	}
+	if user, host, ok := strings.Cut(rest, "@"); ok {
+		host, _, _ = strings.Cut(host, ";")
+		rest = user + "@" + strings.ToLower(host)
+	}
+	return strings.ToLower(scheme) + ":" + rest
+}
+
+// FromClient starts the content of a client's request.
+func FromClient() dialog.Content { return dialog.Content{}.With("P-Preferred-Service", ICSI) }
+
+// FromServer starts the content of a server's request.
+func FromServer() dialog.Content { return dialog.Content{}.With("P-Asserted-Service", ICSI) }
+
+// RequiringTags adds the two Accept-Contact fields that an INVITE must have.
+func RequiringTags(c dialog.Content) dialog.Content {
+	return c.With("Accept-Contact", "*;"+mcpttTag+";require;explicit").With("Accept-Contact", "*;"+icsiRef+";require;explicit")
+}
+
+// HasTags reports whether the values of a field name both feature tags.
+func HasTags(values []string) bool {
+	var mcptt, icsi bool
+	for _, text := range values {
+		value := dialog.ParseValue(text)
+		services, _ := url.PathUnescape(value.Params[icsiTag])
+		mcptt = mcptt || value.Has(mcpttTag)
+		icsi = icsi || slices.Contains(strings.Split(strings.ReplaceAll(services, " ", ""), ","), ICSI)
+	}
+	return mcptt && icsi
+}

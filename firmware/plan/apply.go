@@ -1,0 +1,125 @@
+package plan
+
+import (
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strings"
+
+	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
+)
+
+// A Secret was generated for a user who had none. It is stored only as a hash,
+// so this is the one chance to tell somebody.
+type Secret struct{ User, Secret string }
+
+// Apply makes set say what the plan says. Users and groups that the plan lacks
+// are removed. What a plan cannot state, such as a group's rules, is kept.
+func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
+	old := *set
+	set.Groups, set.Profiles, set.Accounts = map[string]*document.Group{}, map[string]*document.Profile{}, map[string]document.Account{}
+	set.Domain, set.PanelUser, set.PanelGroups = p.Domain, "", nil
+	if p.Panel != nil {
+		set.PanelUser = p.id(p.Panel.User)
+		for _, name := range p.Panel.Groups {
+			set.PanelGroups = append(set.PanelGroups, p.id(name))
+		}
+	}
+	var err error
+	if set.Service, err = document.WriteService(old.Service, p.Domain, p.adHoc()); err != nil {
+		return nil, err
+	}
+	var secrets []Secret
+	groupsOf := p.groupsByMember()
+	for _, u := range p.Users {
+		id := p.id(u.ID)
+		if set.Profiles[id], err = u.settings(id, groupsOf[id], old.Profiles[id]).Write(old.Profiles[id]); err != nil {
+			return nil, fmt.Errorf("user %s: %w", u.ID, err)
+		}
+		if u.Secret == "" && (old.Accounts[id] == nil || old.Domain != p.Domain) {
+			u.Secret = newSecret()
+			secrets = append(secrets, Secret{mcptt.Name(id, p.Domain), u.Secret})
+		}
+		if set.Accounts[id] = old.Accounts[id]; u.Secret != "" {
+			set.Accounts[id] = document.NewAccount(id, p.Domain, u.Secret)
+		}
+	}
+	for _, g := range p.Groups {
+		id := p.id(g.ID)
+		if set.Groups[id], err = p.groupSettings(g, &old, set).Write(old.Groups[id]); err != nil {
+			return nil, fmt.Errorf("group %s: %w", g.ID, err)
+		}
+	}
+	return secrets, nil
+}
+
+// newSecret has 80 bits, in groups that can be read out and typed on a handset.
+func newSecret() string {
+	text := strings.ToLower(rand.Text())
+	return text[:4] + "-" + text[4:8] + "-" + text[8:12] + "-" + text[12:16]
+}
+
+func (p *Plan) adHoc() document.AdHoc {
+	if p.AdHoc == nil {
+		return document.AdHoc{Enabled: true}
+	}
+	return document.AdHoc{Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants}
+}
+
+func (u *User) settings(id string, groups []string, old *document.Profile) document.ProfileSettings {
+	s := document.ProfileSettings{
+		ID: id, Name: u.Name, Role: u.Role, Organisation: u.Organisation, Disabled: u.Disabled, Priority: u.Priority,
+		MaxAffiliations: u.MaxAffiliations, MaxCalls: u.MaxCalls, Rights: map[document.Right]bool{}, Groups: groups, Implicit: groups,
+	}
+	for _, tag := range u.Tags {
+		if tag != "" && !slices.Contains(s.Tags, tag) {
+			s.Tags = append(s.Tags, tag)
+		}
+	}
+	for _, right := range document.AllRights() {
+		if (right.HeldBy(u.Role) || slices.Contains(u.Allow, string(right))) && !slices.Contains(u.Deny, string(right)) {
+			s.Rights[right] = true
+		}
+	}
+	if old == nil {
+		return s
+	}
+	// A profile from elsewhere may name another participant type, and may have
+	// its own lists. Those follow the groups' membership: see FollowMembership.
+	if s.Role == "" && old.Role != document.Commander {
+		s.Role = old.Role
+	}
+	s.Groups, s.Implicit = old.Groups, old.Implicit
+	return s
+}
+
+func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSettings {
+	s := document.GroupSettings{
+		ID: p.id(g.ID), Name: g.Name, Prearranged: g.Type != mcptt.Chat, Disabled: g.Disabled,
+		MaxParticipants: g.MaxParticipants, MinToStart: g.MinToStart, MinAffiliated: g.MinAffiliated,
+		HangTime: g.HangTime, TalkLimit: g.TalkLimit, MaxDuration: g.MaxDuration,
+		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon",
+	}
+	required, receiveOnly := p.idSet(g.Required), p.idSet(g.ReceiveOnly)
+	for _, name := range g.Members {
+		id := p.id(name)
+		m, known := document.Member{ID: id}, false
+		if was := old.Groups[s.ID]; was != nil && was.Member(id) != nil {
+			m, known = *was.Member(id), true
+		}
+		// An entry may have a name and a priority of its own in each group. They
+		// give way when the user's are changed.
+		if user, was := set.Profiles[id], old.Profiles[id]; user != nil {
+			if !known || was == nil || was.Name != user.Name {
+				m.Name = user.Name
+			}
+			if !known || was == nil || was.Priority != user.Priority {
+				m.Priority = user.Priority
+			}
+		}
+		m.Required, m.ReceiveOnly = required[id], receiveOnly[id]
+		s.Members = append(s.Members, m)
+	}
+	return s
+}

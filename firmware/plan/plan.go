@@ -1,0 +1,108 @@
+// Package plan turns the plan that people write into documents.
+package plan
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"keyup/storage/textfile"
+	"keyup/storage/yamlfile"
+)
+
+// MaxFileSize is four times what 10,000 users in 2,000 groups take.
+const MaxFileSize = 8 << 20
+
+// A Plan is the plan file. docs/plan.md describes each key.
+type Plan struct {
+	Domain string  `yaml:"domain"`
+	Users  []User  `yaml:"users,omitempty"`
+	Groups []Group `yaml:"groups,omitempty"`
+	AdHoc  *AdHoc  `yaml:"adhoc,omitempty,flow"`
+	Panel  *Panel  `yaml:"panel,omitempty,flow"`
+}
+
+// A User is one entry of users.
+type User struct {
+	ID              string   `yaml:"id"`
+	Name            string   `yaml:"name,omitempty"`
+	Secret          string   `yaml:"secret,omitempty"`
+	Role            string   `yaml:"role,omitempty"`
+	Organisation    string   `yaml:"organisation,omitempty"`
+	Priority        int      `yaml:"priority,omitempty"`
+	Tags            []string `yaml:"tags,omitempty,flow"`
+	Allow           []string `yaml:"allow,omitempty,flow"`
+	Deny            []string `yaml:"deny,omitempty,flow"`
+	MaxAffiliations int      `yaml:"max-affiliations,omitempty"`
+	MaxCalls        int      `yaml:"max-calls,omitempty"`
+	Disabled        bool     `yaml:"disabled,omitempty"`
+}
+
+// A Group is one entry of groups.
+type Group struct {
+	ID              string        `yaml:"id"`
+	Name            string        `yaml:"name,omitempty"`
+	Type            string        `yaml:"type,omitempty"`
+	Members         []string      `yaml:"members,flow"`
+	ReceiveOnly     []string      `yaml:"receive-only,omitempty,flow"`
+	Required        []string      `yaml:"required,omitempty,flow"`
+	RequiredTimeout time.Duration `yaml:"required-timeout,omitempty"`
+	RequiredAction  string        `yaml:"required-action,omitempty"`
+	MinToStart      int           `yaml:"min-to-start,omitempty"`
+	MinAffiliated   int           `yaml:"min-affiliated,omitempty"`
+	MaxParticipants int           `yaml:"max-participants,omitempty"`
+	TalkLimit       time.Duration `yaml:"talk-limit,omitempty"`
+	HangTime        time.Duration `yaml:"hang-time,omitempty"`
+	MaxDuration     time.Duration `yaml:"max-duration,omitempty"`
+	Disabled        bool          `yaml:"disabled,omitempty"`
+}
+
+// AdHoc goes into the service configuration.
+type AdHoc struct {
+	Enabled         *bool `yaml:"enabled"`
+	MaxParticipants int   `yaml:"max-participants,omitempty"`
+}
+
+// Panel says who the vehicle's own keys, microphone and speaker are.
+type Panel struct {
+	User   string   `yaml:"user"`
+	Groups []string `yaml:"groups,omitempty"`
+}
+
+// ReadFile reads and checks a plan file.
+func ReadFile(path string) (*Plan, error) {
+	data, err := textfile.Read(path, MaxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, data)
+}
+
+// Parse reads and checks a plan. name is for its error messages.
+func Parse(name string, data []byte) (*Plan, error) {
+	var p Plan
+	file, err := yamlfile.Decode(name, data, &p)
+	if err != nil {
+		return nil, err
+	}
+	if fault := p.check(); fault != nil {
+		return nil, file.Errorf(fault.path, "%s", fault.text)
+	}
+	return &p, nil
+}
+
+// Fingerprint is the same for plans that differ only in layout and comments.
+// Absent keys play no part, so it stays the same when a release adds keys.
+func (p *Plan) Fingerprint() string { return fmt.Sprintf("%x", sha256.Sum256(p.Marshal())) }
+
+// Marshal writes the plan as YAML.
+func (p *Plan) Marshal() []byte {
+	var b bytes.Buffer
+	encoder := yaml.NewEncoder(&b)
+	encoder.SetIndent(2)
+	_ = encoder.Encode(p) // of strings and numbers alone
+	return b.Bytes()
+}
