@@ -1,0 +1,143 @@
+// Package client is the MCPTT client: log-on, group calls, the floor and speech.
+// The panel and `keyup talk` are both users of it, and it assumes nothing about
+// the server beyond TS 24.379, to which clause numbers here refer.
+package client
+
+import (
+	"log/slog"
+	"net/netip"
+	"sync"
+
+	"github.com/google/uuid"
+
+	"keyup/firmware/dialog"
+	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
+	"keyup/media/udp"
+)
+
+// Config says who the client is.
+type Config struct {
+	Login
+	Groups []string // names or URIs; the first is selected at the start
+	// Notify is called on the client's goroutine, and must not block.
+	Notify func(Event)
+	Log    *slog.Logger
+}
+
+// Kind is the kind of an Event.
+type Kind int
+
+// The events. Each press ends in exactly one of Sent, Refused and Revoked.
+const (
+	Online      Kind = iota
+	Offline          // the server is out of reach; the client keeps trying
+	Rejected         // Offline because of who the client says it is
+	Unavailable      // the group cannot be used
+	Joined
+	Left
+	Queued
+	Granted
+	Sent    // all speech has gone out, and the floor is released
+	Refused // there was no grant
+	Revoked // the grant ended early
+	Hearing // someone else has the floor
+	Quiet
+)
+
+// An Event is something that the user should know.
+type Event struct {
+	Kind     Kind
+	Group    string // as in Config
+	Talker   string // Hearing: a name, or empty if not known
+	Position int    // Queued
+	Frames   int    // Sent and Revoked: how many went out
+	Why      string
+}
+
+// A Client's methods may be called from any goroutine. Only Close blocks.
+type Client struct {
+	config   Config
+	endpoint *dialog.Endpoint
+	loop     *loop.Loop
+	workers  sync.WaitGroup
+	speaker  speaker
+
+	// The loop's:
+	link      *Link
+	id        string // the MCPTT client ID
+	online    bool
+	lastFault string
+	groups    []*group
+	selected  *group
+	burst     *burst
+}
+
+// A group is one of the user's groups, and its call if there is one.
+type group struct {
+	name        string
+	prearranged bool // as far as is known
+	affiliated  bool
+	problem     string // why it cannot be used, as last reported
+	call        *call
+	rejoin      loop.Timer
+}
+
+// Start starts a client, which logs on and stays so.
+func Start(config Config) (*Client, error) {
+	endpoint, err := Endpoint(config.Node, config.Log)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN()}
+	for _, name := range config.Groups {
+		c.groups = append(c.groups, &group{name: name})
+	}
+	if len(c.groups) > 0 {
+		c.selected = c.groups[0]
+	}
+	c.link = NewLink(endpoint, config.Login, c.id, LinkEvents{Up: c.loggedOn, Down: c.loggedOff, Request: c.request})
+	c.link.Connect()
+	return c, nil
+}
+
+// Endpoint opens an endpoint for talking to one server. For a server on this
+// host it stays on loopback.
+func Endpoint(server netip.AddrPort, log *slog.Logger) (*dialog.Endpoint, error) {
+	ip := netip.IPv4Unspecified()
+	if server.Addr().Is6() {
+		ip = netip.IPv6Unspecified()
+	}
+	if server.Addr().IsLoopback() {
+		ip = udp.Source(ip, server.Addr())
+	}
+	return dialog.Open(netip.AddrPortFrom(ip, 0), log)
+}
+
+// Close leaves all calls, logs off and waits for the client to stop.
+func (c *Client) Close() {
+	c.loop.Do(func() {
+		c.config.Notify = func(Event) {}
+		c.leaveAll("the client is stopping")
+	})
+	c.link.Close()
+	c.workers.Wait()
+}
+
+// Select chooses the group to talk on and listen to, by its place in Config.
+func (c *Client) Select(index int) { c.loop.Post(func() { c.selected = c.groups[index] }) }
+
+func (c *Client) notify(e Event) { c.config.Notify(e) }
+
+func (c *Client) groupID(g *group) string { return mcptt.ID(g.name, c.link.Domain()) }
+
+func (c *Client) leaveAll(why string) {
+	c.online = false
+	c.endBurst(why)
+	for _, g := range c.groups {
+		g.rejoin.Stop()
+		if g.call != nil {
+			g.call.close()
+		}
+	}
+}

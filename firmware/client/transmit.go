@@ -1,0 +1,182 @@
+package client
+
+import (
+	"time"
+
+	"github.com/pion/rtp"
+
+	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
+	"keyup/media/amrwb"
+	"keyup/media/floor"
+)
+
+const (
+	// grantTime is how long a press waits for a grant, or a place in the queue.
+	// It is above the usual TNG1.
+	grantTime = 8 * time.Second
+	// queueMemory is the longest wait in the queue after which the speech from
+	// before the grant is still sent. Who waits longer speaks after the tone.
+	queueMemory = time.Second
+
+	maxBacklog = int(grantTime / amrwb.FrameDuration)
+)
+
+// A burst is one press, from the key going down until its speech has gone out.
+type burst struct {
+	group    *group
+	backlog  []amrwb.PCM
+	keyUp    bool
+	queuedAt time.Time
+	encoder  *amrwb.Encoder // nil until the grant
+	due      time.Time      // when the next frame may go
+	sent     int
+	timer    loop.Timer // until the grant, its deadline; then the pace
+}
+
+// Press asks for the floor in the selected group, starting a call if need be.
+func (c *Client) Press() {
+	c.loop.Post(func() {
+		if b := c.burst; b != nil && b.group == c.selected {
+			b.keyUp = false // the last one is still draining: carry on with it
+			return
+		}
+		c.endBurst("another group was selected")
+		if !c.online || c.selected == nil {
+			c.notify(Event{Kind: Refused, Why: "there is no connection to the node"})
+			return
+		}
+		c.burst = &burst{group: c.selected}
+		c.burst.timer.Start(c.loop, grantTime, func() { c.endBurst("the call could not be set up in time") })
+		c.pursueFloor()
+	})
+}
+
+// Speak takes the microphone's next frame. It is kept until the floor is granted,
+// and ignored unless the key is down.
+func (c *Client) Speak(pcm amrwb.PCM) {
+	c.loop.Post(func() {
+		if b := c.burst; b != nil && !b.keyUp {
+			b.backlog = append(b.backlog[max(0, len(b.backlog)+1-maxBacklog):], pcm)
+			c.transmit(b)
+		}
+	})
+}
+
+// Release ends the press. What has been said is still sent, even if the grant
+// has yet to come; but a place in the queue is given up.
+func (c *Client) Release() {
+	c.loop.Post(func() {
+		if b := c.burst; b != nil {
+			if b.keyUp = true; b.encoder == nil && !b.queuedAt.IsZero() {
+				c.endBurst("the key was released while queued")
+			} else {
+				c.transmit(b)
+			}
+		}
+	})
+}
+
+func (c *Client) burstOn(k *call) *burst {
+	if c.burst != nil && c.burst.group.call == k {
+		return c.burst
+	}
+	return nil
+}
+
+// pursueFloor takes the next step towards a grant.
+func (c *Client) pursueFloor() {
+	b := c.burst
+	if b == nil || b.encoder != nil {
+		return
+	}
+	if k := b.group.call; k == nil {
+		c.originate(b.group, true)
+	} else if k.up {
+		k.floor.Press(time.Now())
+		k.applyFloor()
+	}
+}
+
+func (c *Client) floorAnswered(b *burst, n floor.Notice) {
+	now := time.Now()
+	switch n.Kind {
+	case floor.NoticeQueued:
+		if b.queuedAt.IsZero() {
+			b.queuedAt = now
+		}
+		if b.timer.Stop(); b.keyUp { // nobody is holding the key, so wait only briefly
+			b.timer.Start(c.loop, queueMemory-now.Sub(b.queuedAt), func() { c.endBurst("someone else is talking") })
+		}
+		c.notify(Event{Kind: Queued, Group: b.group.name, Position: n.Position})
+	case floor.NoticeGranted:
+		if !b.queuedAt.IsZero() && now.Sub(b.queuedAt) > queueMemory {
+			b.backlog = nil
+		}
+		k := b.group.call
+		k.timestamp += uint32(max(0, now.Sub(k.clockedAt))/amrwb.FrameDuration) * amrwb.FrameSamples
+		b.encoder, b.due, k.clockedAt = amrwb.NewEncoder(), now, now
+		b.timer.Stop()
+		c.notify(Event{Kind: Granted, Group: b.group.name})
+		c.transmit(b)
+	default:
+		c.endBurst(n.Why)
+	}
+}
+
+// transmit sends the backlog no faster than it was spoken, since listeners have
+// only short buffers, and releases the floor after the last frame.
+func (c *Client) transmit(b *burst) {
+	if b.encoder == nil {
+		return
+	}
+	k := b.group.call
+	for ; len(b.backlog) > 0 && k.floor.State() == floor.HasPermission; b.backlog = b.backlog[1:] {
+		if wait := time.Until(b.due); wait > 0 {
+			b.timer.Start(c.loop, wait, func() { c.transmit(b) })
+			return
+		}
+		k.sendSpeech(b.encoder.Encode(&b.backlog[0], k.remote.Formats[0].Mode()), b.sent == 0)
+		b.due, b.sent = b.due.Add(amrwb.FrameDuration), b.sent+1
+	}
+	if b.keyUp && len(b.backlog) == 0 {
+		c.endBurst("")
+	}
+}
+
+func (k *call) sendSpeech(frame amrwb.Frame, first bool) {
+	format := k.remote.Formats[0]
+	header := rtp.Header{
+		Version: 2, Marker: first, PayloadType: format.PayloadType,
+		SequenceNumber: k.sequence, Timestamp: k.timestamp, SSRC: k.floor.AudioSSRC,
+	}
+	packet, _ := header.Marshal() // fails only for extensions
+	payload := amrwb.Payload{ModeRequest: amrwb.NoModeRequest, Frames: []amrwb.Frame{frame}}
+	k.audio.Send(payload.Append(packet, format.Packing), k.remote.Audio)
+	k.floor.Spoke()
+	k.sequence++
+	k.timestamp += amrwb.FrameSamples
+	k.clockedAt = k.clockedAt.Add(amrwb.FrameDuration)
+}
+
+// endBurst ends the press, for a reason unless all went well. Nothing of it is
+// left to be played at the next one.
+func (c *Client) endBurst(why string) {
+	b := c.burst
+	if b == nil {
+		return
+	}
+	c.burst = nil
+	b.timer.Stop()
+	if k := b.group.call; k != nil && k.up {
+		k.floor.Release(time.Now())
+		k.applyFloor()
+	} else if k != nil && k.outgoing && k.sessionType == mcptt.Prearranged {
+		k.close()
+	}
+	kind := Sent
+	if why != "" {
+		kind = map[bool]Kind{false: Revoked, true: Refused}[b.encoder == nil]
+	}
+	c.notify(Event{Kind: kind, Group: b.group.name, Frames: b.sent, Why: why})
+}

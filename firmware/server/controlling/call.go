@@ -1,0 +1,282 @@
+package controlling
+
+import (
+	"cmp"
+	"crypto/rand"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"keyup/firmware/document"
+	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
+	"keyup/media/floor"
+	"keyup/media/udp"
+)
+
+// SessionPrefix starts every session identity, and no ID in a plan.
+const SessionPrefix = "call="
+
+// ringTime is how long an invited client may take to answer.
+const ringTime = 30 * time.Second
+
+// A call is one group's session. All of it belongs to its loop.
+type call struct {
+	function *Function
+	loop     *loop.Loop
+	log      *slog.Logger
+	groupID  string
+	session  string
+
+	documents *document.Set
+	group     *document.Group
+	seats     map[Client]*Seat
+	spare     []Client // affiliated, but not invited for want of room
+	caller    string
+	broadcast bool
+	setup     setup
+	started   bool
+	ended     bool
+	moved     bool // somebody has come or gone since the watchers were told
+	tng3      loop.Timer
+	plane
+}
+
+// newCall is called with f.mu held.
+func (f *Function) newCall(group *document.Group) (*call, *mcptt.Refusal) {
+	if f.closed || len(f.calls) >= f.config.MaxCalls {
+		return nil, overloaded("the node can take no more calls")
+	}
+	c := &call{
+		function: f, log: f.config.Log.With("group", group.ID), groupID: group.ID, session: SessionPrefix + strings.ToLower(rand.Text()),
+		documents: f.documents, group: group, seats: map[Client]*Seat{},
+	}
+	var err error
+	if c.stream, err = f.config.Relay.Open(); err == nil {
+		if c.socket, err = udp.Listen(netip.AddrPortFrom(f.config.IP, 0)); err != nil {
+			c.stream.Close()
+		}
+	}
+	if err != nil {
+		c.log.Error("no sockets for a call", "cause", err)
+		return nil, overloaded("the node has no sockets left")
+	}
+	config := f.documents.Service.Floor
+	config.T2, config.T4 = cmp.Or(group.TalkLimit, config.T2), cmp.Or(group.HangTime, config.T4)
+	c.floor, c.ssrc, c.seatOf = floor.NewServer(config), newSSRC(), map[*floor.Participant]*Seat{}
+	if group.Prearranged {
+		c.spare = f.invitees(group)
+	}
+	c.loop = loop.Start(func(err error) {
+		c.log.Error("a call failed", "error", err)
+		c.end("a fault in the node", mcptt.Refuse(500, "a fault in the node"))
+	})
+	f.calls[group.ID], f.sessions[c.session] = c, c
+	f.running.Go(func() {
+		c.socket.Serve(floor.MaxDatagram, c.receiveFloor)
+		<-c.loop.Done()
+	})
+	return c, nil
+}
+
+// post runs an event, and then whatever follows from it.
+func (c *call) post(event func()) { c.loop.Post(c.settled(event)) }
+
+func (c *call) after(t *loop.Timer, d time.Duration, event func()) {
+	t.Start(c.loop, d, c.settled(event))
+}
+
+func (c *call) settled(event func()) func() {
+	return func() {
+		if !c.ended {
+			event()
+			c.settle()
+		}
+	}
+}
+
+// settle draws the consequences of the last event, whatever it was.
+func (c *call) settle() {
+	if !c.ended && !c.started {
+		c.tryStart()
+	}
+	if !c.ended && c.started {
+		c.applyFloor()
+		c.applyReleasePolicy()
+	}
+	if !c.ended && c.moved {
+		c.tellWatchers()
+	}
+}
+
+// applyReleasePolicy is 6.3.8.1. A chat stays open for a member who waits alone.
+func (c *call) applyReleasePolicy() {
+	switch {
+	case len(c.seats) == 0:
+		c.end("everybody has left", nil)
+	case !c.group.Prearranged:
+	case len(c.seats) == 1:
+		c.end("only one participant is left", nil)
+	case c.floor.Inactive():
+		c.end("the hang timer has expired", nil)
+	case c.broadcast && (c.setup.origin == nil || c.talked && c.floor.Talker() == nil):
+		c.end("the broadcast is over", nil)
+	}
+}
+
+func (c *call) end(why string, refusal *mcptt.Refusal) {
+	if c.ended {
+		return
+	}
+	c.ended = true
+	c.function.forget(c)
+	c.loop.Stop()
+	c.stream.Close()
+	c.socket.Close()
+	for _, t := range []*loop.Timer{&c.tng3, &c.setup.tng1, &c.setup.gather, &c.floorTimer, &c.pollTimer} {
+		t.Stop()
+	}
+	for _, s := range c.seats {
+		s.dismiss(refusal)
+	}
+	c.log.Info("call ended", "why", why)
+}
+
+func (s *Seat) dismiss(refusal *mcptt.Refusal) {
+	s.ringing.Stop()
+	s.leg.Release(refusal)
+	if s.watcher != nil {
+		s.watcher.End(nil)
+	}
+}
+
+func (c *call) full() bool {
+	return c.group.MaxParticipants > 0 && len(c.seats) >= c.group.MaxParticipants
+}
+
+// join seats a client who asked: step 12d of 10.1.1.4.2, or 13d on.
+func (c *call) join(s *Seat, r Request) {
+	if s.gone.Load() {
+		return
+	}
+	if old := c.seats[s.client]; old != nil { // its INVITE crossed ours, or it has lost its leg
+		c.remove(old, nil)
+	}
+	if c.full() {
+		s.leg.Release(mcptt.TooManyParticipants.Refusal())
+		return
+	}
+	c.seats[s.client], s.state = s, waiting
+	if c.caller == "" {
+		c.originate(s, r)
+		return
+	}
+	c.connect(s, r.Offer)
+	// The standard takes up no implicit request on a rejoin, or on joining a chat.
+	asks := r.Offer.Options.ImplicitRequest && r.Session == "" && c.group.Prearranged
+	c.enter(s, asks)
+	terms := c.answer(s)
+	c.grantInAnswer(s, asks, &terms)
+	if c.group.Prearranged && r.Session == "" {
+		terms.Warnings = append(terms.Warnings, mcptt.SessionExists)
+	}
+	s.leg.Accept(terms)
+}
+
+func (c *call) lateEntry(client Client) {
+	if c.group.Prearranged && c.seats[client] == nil && !slices.Contains(c.spare, client) {
+		c.spare = append(c.spare, client)
+		c.inviteSpare()
+	}
+}
+
+// inviteSpare is 10.1.1.4.1.1, for as many as there is room for.
+func (c *call) inviteSpare() {
+	for c.caller != "" && len(c.spare) > 0 && !c.full() {
+		client := c.spare[0]
+		if c.spare = c.spare[1:]; c.seats[client] != nil || c.group.Member(client.User()) == nil {
+			continue
+		}
+		s := &Seat{client: client, state: inviting, accepted: true}
+		s.call.Store(c)
+		c.seats[client] = s
+		terms := c.terms(s)
+		terms.Options = mcptt.FloorOptions{Queueing: true, Priority: c.priorityOf(s)}
+		s.leg = client.Invite(s, terms)
+		c.after(&s.ringing, ringTime, func() { c.left(s, 408) })
+	}
+}
+
+func (c *call) terms(s *Seat) Terms {
+	terms := Terms{
+		Session: c.session, AudioPort: c.stream.Port(), FloorPort: c.socket.Addr().Port(),
+		Info: mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID},
+	}
+	if c.broadcast {
+		terms.Info.Broadcast = mcptt.True
+	}
+	return terms
+}
+
+func (c *call) answered(s *Seat, answer mcptt.Media) {
+	s.ringing.Stop()
+	c.connect(s, answer)
+	c.enter(s, false)
+}
+
+func (c *call) left(s *Seat, status int) {
+	if s.state == inviting {
+		c.setup.lastRefusal = status
+	}
+	c.remove(s, nil)
+	c.inviteSpare()
+}
+
+// expel takes a client out of the call, or off the list of those to invite.
+func (c *call) expel(client Client, refusal *mcptt.Refusal) {
+	c.spare = slices.DeleteFunc(c.spare, func(other Client) bool { return other == client })
+	if s := c.seats[client]; s != nil {
+		c.remove(s, refusal)
+		c.inviteSpare()
+	}
+}
+
+func (c *call) remove(s *Seat, refusal *mcptt.Refusal) {
+	delete(c.seats, s.client)
+	if s == c.setup.origin {
+		c.setup.origin = nil
+	}
+	c.disconnect(s)
+	s.dismiss(refusal)
+}
+
+// update applies changed documents. New timers take effect with the next call.
+func (c *call) update(documents *document.Set) {
+	group := documents.Groups[c.groupID]
+	switch {
+	case group == nil:
+		c.end("the group was removed", mcptt.NoGroupDocument.Refusal())
+	case group.Disabled:
+		c.end("the group was disabled", mcptt.GroupDisabled.Refusal())
+	case group.Prearranged != c.group.Prearranged:
+		c.end("the group's type was changed", mcptt.Refuse(480, "the group's type was changed"))
+	default:
+		c.documents, c.group = documents, group
+		for _, s := range c.seats {
+			if group.Member(s.client.User()) == nil {
+				c.remove(s, mcptt.NotAMember.Refusal())
+			} else if s.state != inviting {
+				c.setRights(s)
+			}
+		}
+		c.inviteSpare()
+		c.moved = true // so that the watchers' rights are checked
+	}
+}
+
+func (c *call) hasRight(s *Seat, right document.Right) bool {
+	profile := c.documents.Profiles[s.client.User()]
+	return profile != nil && profile.Rights[right]
+}

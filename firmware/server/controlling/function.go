@@ -1,0 +1,163 @@
+// Package controlling is the controlling MCPTT function: it admits clients to
+// group calls, and runs each call on a goroutine of its own. It sees legs, and no
+// SIP. Clause numbers refer to TS 24.379.
+package controlling
+
+import (
+	"log/slog"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
+	"keyup/media/relay"
+)
+
+// DefaultMaxCalls is five times the load that the node is measured at.
+const DefaultMaxCalls = 500
+
+// Config is what the function needs from its node.
+type Config struct {
+	IP       netip.Addr // for floor control
+	Relay    *relay.Relay
+	MaxCalls int
+	Log      *slog.Logger
+}
+
+// Stats is a count of calls now, and of floor datagrams dropped since the start.
+type Stats struct {
+	Calls          int
+	FloorMalformed uint64
+	FloorRefused   uint64 // from no participant
+}
+
+// A Function may be used from any goroutine, and never blocks on a call.
+type Function struct {
+	config  Config
+	running sync.WaitGroup
+
+	floorMalformed, floorRefused atomic.Uint64
+
+	mu         sync.Mutex
+	documents  *document.Set
+	affiliated map[string]map[Client]bool // by group
+	calls      map[string]*call           // by group
+	sessions   map[string]*call
+	closed     bool
+}
+
+// New returns a function with no calls.
+func New(config Config, documents *document.Set) *Function {
+	return &Function{
+		config: config, documents: documents,
+		affiliated: map[string]map[Client]bool{}, calls: map[string]*call{}, sessions: map[string]*call{},
+	}
+}
+
+// Stats returns the counts.
+func (f *Function) Stats() Stats {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load()}
+}
+
+// Affiliate notes an affiliation, and invites the client into a prearranged call
+// that is going on: late entry.
+func (f *Function) Affiliate(group string, client Client) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.affiliated[group] == nil {
+		f.affiliated[group] = map[Client]bool{}
+	}
+	f.affiliated[group][client] = true
+	if c := f.calls[group]; c != nil {
+		c.post(func() { c.lateEntry(client) })
+	}
+}
+
+// Deaffiliate ends an affiliation, and the client's leg in the group's call.
+func (f *Function) Deaffiliate(group string, client Client) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if delete(f.affiliated[group], client); len(f.affiliated[group]) == 0 {
+		delete(f.affiliated, group)
+	}
+	if c := f.calls[group]; c != nil {
+		c.post(func() { c.expel(client, mcptt.NotAffiliated.Refusal()) })
+	}
+}
+
+// Update puts new documents in force, for running calls too.
+func (f *Function) Update(documents *document.Set) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.documents = documents
+	for _, c := range f.calls {
+		c.post(func() { c.update(documents) })
+	}
+}
+
+// Join answers the request through its leg, which reports to the seat returned.
+func (f *Function) Join(r Request) *Seat {
+	s := &Seat{client: r.Client, leg: r.Leg}
+	f.submit(s, r)
+	return s
+}
+
+func (f *Function) submit(s *Seat, r Request) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	c, refusal := f.admit(r)
+	if refusal != nil {
+		r.Leg.Release(refusal)
+		return
+	}
+	s.call.Store(c)
+	c.loop.Post(func() {
+		if c.ended { // just now, so the request starts the next call
+			f.submit(s, r)
+			return
+		}
+		c.join(s, r)
+		c.settle()
+	})
+}
+
+// Watch answers a subscription to a call, named by its session or its group.
+func (f *Function) Watch(session, group string, client Client, w Watcher) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	c := f.sessions[session]
+	if session == "" {
+		c = f.calls[group]
+	}
+	if c == nil {
+		w.End(mcptt.NoSuchCall.Refusal())
+		return
+	}
+	c.loop.Post(func() { c.watch(client, w) })
+}
+
+// forget is a call's last word to the function. What was posted to the call
+// before it still runs; nothing can be posted after it.
+func (f *Function) forget(c *call) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	delete(f.calls, c.groupID)
+	delete(f.sessions, c.session)
+}
+
+// Close releases every call and waits for them.
+func (f *Function) Close() {
+	f.mu.Lock()
+	f.closed = true
+	calls := slices.Collect(maps.Values(f.calls))
+	f.mu.Unlock()
+	for _, c := range calls {
+		c.post(func() { c.end("the node is stopping", mcptt.Refuse(503, "the node is stopping")) })
+	}
+	f.running.Wait()
+}

@@ -1,0 +1,263 @@
+package controlling
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"keyup/firmware/document"
+	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
+	"keyup/media/floor"
+	"keyup/media/relay"
+	"keyup/media/udp"
+)
+
+const (
+	// pollTime is how often floor control learns from the relay who has spoken.
+	pollTime = 100 * time.Millisecond
+	// replayTime is the same while a backlog has to be played.
+	replayTime = 5 * time.Millisecond
+	// maxHeld bounds the floor messages kept for, or from, a leg that is not ready.
+	maxHeld = 64
+)
+
+// plane is a call's media plane: floor control, and the relay's table that
+// follows from it.
+type plane struct {
+	floor  *floor.Server
+	socket *udp.Socket
+	stream *relay.Stream
+	ssrc   uint32
+
+	connected []*Seat // those that floor control knows, the oldest first
+	seatOf    map[*floor.Participant]*Seat
+	early     []received // before the floor opened
+	published *floor.Participant
+	stale     bool // the legs have changed since the table was published
+	talked    bool
+
+	backlog     *relay.Backlog // for the first burst of an unconfirmed call
+	heldRelease *received      // its Floor Release, until the backlog is played
+
+	floorTimer, pollTimer loop.Timer
+}
+
+type received struct {
+	seat    *Seat
+	message floor.Message
+}
+
+// connect notes what a leg has negotiated, at first or anew.
+func (c *call) connect(s *Seat, media mcptt.Media) {
+	s.media, c.stale = media, true
+	s.speech = &relay.Leg{Addr: media.Audio, Formats: media.Formats, Listens: media.Direction.Receives()}
+	c.setRights(s)
+}
+
+func (c *call) priorityOf(s *Seat) uint8 {
+	if m := c.group.Member(s.client.User()); m != nil && !m.ReceiveOnly {
+		return uint8(m.Priority)
+	}
+	return 0
+}
+
+// setRights takes nothing on the client's word: it can only ask for less.
+func (c *call) setRights(s *Seat) {
+	p, member := &s.participant, c.group.Member(s.client.User())
+	p.UserID, p.Queueing, p.MaxPriority = s.client.User(), s.media.Options.Queueing, c.priorityOf(s)
+	if asked := s.media.Options.Priority; asked > 0 && asked < mcptt.TopPriority {
+		p.MaxPriority = min(p.MaxPriority, asked)
+	}
+	p.MayPreempt = c.hasRight(s, document.OverrideTransmission)
+	p.ReceiveOnly = member == nil || member.ReceiveOnly || c.broadcast && s != c.setup.origin
+}
+
+// answer holds only the parameters that the offer had (TS 24.380 14.3).
+func (c *call) answer(s *Seat) Terms {
+	terms, offered := c.terms(s), s.media.Options
+	terms.Options.Queueing = offered.Queueing
+	if offered.Priority != 0 {
+		terms.Options.Priority = s.participant.MaxPriority
+	}
+	if offered.FloorSSRC != 0 {
+		terms.Options.FloorSSRC = c.ssrc
+	}
+	return terms
+}
+
+// grantInAnswer says what became of an implicit request.
+func (c *call) grantInAnswer(s *Seat, asked bool, terms *Terms) {
+	if !asked {
+		return
+	}
+	terms.Options.ImplicitRequest, terms.Options.AudioSSRC = true, s.participant.AudioSSRC
+	terms.Options.Granted = s.media.Options.Granted && c.floor.Talker() == &s.participant
+	if c.started {
+		c.publish() // before the answer can lead to speech
+	}
+}
+
+// enter brings a seat into floor control.
+func (c *call) enter(s *Seat, implicitRequest bool) {
+	s.state, s.participant.AudioSSRC, c.moved, c.stale = joined, newSSRC(), true, true
+	c.connected, c.seatOf[&s.participant] = append(c.connected, s), s
+	c.floor.Join(time.Now(), &s.participant, implicitRequest)
+	if implicitRequest && !c.started {
+		c.early = append(c.early, received{s, floor.Message{Type: floor.Request, SSRC: s.participant.AudioSSRC}})
+	}
+}
+
+func newSSRC() uint32 { return rand.Uint32() | 1 } // in SDP, zero would be none
+
+func (c *call) disconnect(s *Seat) {
+	if s.state == joined {
+		c.connected = slices.DeleteFunc(c.connected, func(other *Seat) bool { return other == s })
+		delete(c.seatOf, &s.participant)
+		c.floor.Leave(time.Now(), &s.participant)
+		c.moved, c.stale = true, true
+	}
+}
+
+// openFloor gives the caller the first chance, and then those who were early.
+func (c *call) openFloor(origin *Seat, implicitRequest, unconfirmed bool) {
+	c.enter(origin, false)
+	if c.floor.Expecting = unconfirmed; unconfirmed {
+		c.backlog = c.stream.NewBacklog()
+	}
+	var first *floor.Participant
+	if implicitRequest {
+		first = &origin.participant
+	}
+	c.floor.Open(time.Now(), first)
+	for _, r := range c.early {
+		c.take(r)
+	}
+	c.early = nil
+	c.poll()
+}
+
+// receiveFloor runs on the socket's reader. It waits for the call, so that a
+// flood queues in the kernel.
+func (c *call) receiveFloor(datagram []byte, from netip.AddrPort) {
+	messages, err := floor.Unmarshal(datagram)
+	if err != nil {
+		c.function.floorMalformed.Add(1)
+		return
+	}
+	c.loop.Do(c.settled(func() {
+		at := slices.IndexFunc(c.connected, func(s *Seat) bool { return s.media.Floor == from })
+		if at < 0 {
+			c.function.floorRefused.Add(1)
+			return
+		}
+		for _, m := range messages {
+			c.take(received{c.connected[at], m})
+		}
+	}))
+}
+
+func (c *call) take(r received) {
+	switch p := &r.seat.participant; {
+	case c.seatOf[p] == nil:
+	case !c.started:
+		c.early = append(c.early[:min(len(c.early), maxHeld)], r)
+	case r.message.Type == floor.Release && p == c.floor.Talker() && c.backlog != nil && !c.backlog.Empty():
+		c.heldRelease = &r
+	default:
+		if r.message.Type == floor.Request && p == c.floor.Talker() {
+			c.heldRelease = nil // the talker has more to say
+		}
+		c.noteSpeech(r.seat) // which came first
+		c.floor.Receive(time.Now(), p, &r.message)
+	}
+}
+
+func (c *call) noteSpeech(s *Seat) {
+	if s.speech.Spoke() {
+		c.floor.Media(time.Now(), &s.participant)
+	}
+}
+
+func (c *call) poll() {
+	for _, s := range c.connected {
+		c.noteSpeech(s)
+	}
+	next := pollTime
+	if c.backlog != nil {
+		c.replay()
+		next = replayTime
+	}
+	c.after(&c.pollTimer, next, c.poll)
+}
+
+// replay keeps the floor with the talker until the listeners have heard it all.
+func (c *call) replay() {
+	talker := c.floor.Talker()
+	if talker != nil && talker == c.published && !c.backlog.Empty() {
+		c.floor.Media(time.Now(), talker)
+		c.backlog.Play(time.Now())
+	}
+	if held := c.heldRelease; held != nil && c.backlog.Empty() {
+		c.heldRelease = nil
+		c.take(*held)
+	}
+}
+
+// applyFloor carries out what floor control has decided. The table goes first,
+// so that the relay is ready by the time a talker learns of its grant.
+func (c *call) applyFloor() {
+	c.floor.Expecting = c.floor.Expecting && len(c.connected) == 1
+	c.publish()
+	for _, send := range c.floor.Sends() {
+		if s := c.seatOf[send.To]; s != nil && s.media.Floor.IsValid() {
+			send.Message.SSRC = cmp.Or(s.media.Options.FloorSSRC, c.ssrc)
+			if s.held = append(s.held[:min(len(s.held), maxHeld)], send.Message.Marshal()); s.accepted {
+				c.sendHeld(s)
+			}
+		}
+	}
+	c.floorTimer.StartAt(c.loop, c.floor.Deadline(), c.settled(func() {
+		if talker := c.seatOf[c.floor.Talker()]; talker != nil {
+			c.noteSpeech(talker)
+		}
+		c.floor.Tick(time.Now())
+	}))
+}
+
+func (c *call) sendHeld(s *Seat) {
+	for _, datagram := range s.held {
+		c.socket.Send(datagram, s.media.Floor)
+	}
+	s.accepted, s.held = true, nil
+}
+
+func (c *call) publish() {
+	talker := c.floor.Talker()
+	if talker == c.published && !c.stale {
+		return
+	}
+	if talker != c.published {
+		if c.published != nil || !c.floor.Expecting {
+			c.backlog, c.heldRelease = nil, nil
+		}
+		if talker != nil {
+			c.log.Debug("floor granted", "to", talker.UserID)
+		}
+	}
+	c.published, c.stale, c.talked = talker, false, c.talked || talker != nil
+	legs := make([]*relay.Leg, len(c.connected))
+	for i, s := range c.connected {
+		legs[i] = s.speech
+	}
+	switch {
+	case talker == nil:
+		c.stream.Publish(legs, nil)
+	case c.backlog != nil:
+		c.backlog.Publish(legs, c.seatOf[talker].speech)
+	default:
+		c.stream.Publish(legs, c.seatOf[talker].speech)
+	}
+}

@@ -1,0 +1,150 @@
+package controlling
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"keyup/firmware/document"
+	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
+	"keyup/media/floor"
+)
+
+const (
+	defaultTNG1 = 3 * time.Second
+	// gatherTime is how long a call that could start waits for the members who
+	// have yet to answer. They would miss its first word, and the caller's client
+	// keeps that word meanwhile.
+	gatherTime = 300 * time.Millisecond
+)
+
+// setup is a call's state from the first INVITE to its answer.
+type setup struct {
+	origin      *Seat // nil once it has left
+	invited     []string
+	required    []string // the affiliated required members
+	unconfirmed bool
+	lastRefusal int
+	tng1        loop.Timer
+	gather      loop.Timer
+	gathered    bool
+	report      []string // for the caller: who had not answered when the call went ahead
+}
+
+func (c *call) originate(s *Seat, r Request) {
+	c.caller, c.setup.origin = s.client.User(), s
+	if c.broadcast = r.Info.Broadcast == mcptt.True && c.group.Prearranged; c.broadcast {
+		c.floor.Indicator = floor.Broadcast
+	}
+	c.connect(s, r.Offer)
+	c.log.Info("call started", "by", c.caller)
+	if c.group.MaxDuration > 0 {
+		c.after(&c.tng3, c.group.MaxDuration, func() { c.end("TNG3 has expired", nil) })
+	}
+	for _, client := range c.spare {
+		user := client.User()
+		if m := c.group.Member(user); user != c.caller && m != nil && m.Required {
+			c.setup.required = append(c.setup.required, user)
+		}
+	}
+	if len(c.setup.required) > 0 {
+		c.after(&c.setup.tng1, cmp.Or(c.group.RequiredTimeout, defaultTNG1), func() {})
+	}
+	c.inviteSpare()
+	for client := range c.seats {
+		c.setup.invited = append(c.setup.invited, client.User())
+	}
+}
+
+// A tally is how the invitations stand. A user's devices count once.
+type tally struct {
+	answered map[string]bool
+	pending  map[string]bool
+}
+
+func (c *call) tally() tally {
+	t := tally{map[string]bool{}, map[string]bool{}}
+	for client, s := range c.seats {
+		if s.state == inviting {
+			t.pending[client.User()] = true
+		} else if s != c.setup.origin {
+			t.answered[client.User()] = true
+		}
+	}
+	return t
+}
+
+func (t tally) unanswered(users []string) []string {
+	return slices.DeleteFunc(slices.Clone(users), func(user string) bool { return t.answered[user] })
+}
+
+// tryStart decides on the caller's INVITE: 6.3.3.3 and the end of 10.1.1.4.2.
+func (c *call) tryStart() {
+	if c.setup.origin == nil {
+		c.end("the caller gave up", mcptt.Refuse(480, "the caller gave up"))
+		return
+	}
+	if !c.group.Prearranged {
+		c.start(false)
+		return
+	}
+	t := c.tally()
+	missing := t.unanswered(c.setup.required)
+	refused := slices.ContainsFunc(missing, func(user string) bool { return !t.pending[user] })
+	expired, allIn := !c.setup.tng1.Running(), len(t.pending) == 0
+	enough := len(t.answered) >= max(1, c.group.MinToStart)
+	switch abandon := len(missing) > 0 && !c.group.Proceed; {
+	case abandon && refused:
+		c.end("a required member refused", &mcptt.Refusal{Status: forwardable(c.setup.lastRefusal), Warning: mcptt.AbandonedWithoutRequired})
+	case abandon && expired && len(t.answered) >= c.group.MinToStart:
+		c.end("a required member did not answer", mcptt.AbandonedWithoutRequired.Refusal())
+	case allIn && !enough && len(t.answered) == 0:
+		c.end("nobody answered", mcptt.Refuse(480, "no other member of the group could be reached"))
+	case allIn && !enough:
+		c.end("too few answered", mcptt.Refuse(480, "fewer members answered than the group needs to start"))
+	case len(missing) > 0:
+		if enough && (expired || allIn) {
+			c.setup.report = slices.DeleteFunc(t.unanswered(c.setup.invited), func(user string) bool { return user == c.caller })
+			c.start(false, mcptt.ProceededWithoutRequired)
+		}
+	case enough && (allIn || c.setup.gathered):
+		c.start(false)
+	case enough && !c.setup.gather.Running():
+		c.after(&c.setup.gather, gatherTime, func() { c.setup.gathered = true })
+	case c.setup.unconfirmed && len(t.answered) == 0:
+		c.start(true)
+	}
+}
+
+// forwardable keeps the caller from taking a member's redirect or challenge as ours.
+func forwardable(status int) int {
+	if status < 400 || status == 401 || status == 407 || status == 422 {
+		return 480
+	}
+	return status
+}
+
+func (c *call) start(unconfirmed bool, warnings ...mcptt.Warning) {
+	c.started = true
+	c.setup.tng1.Stop()
+	c.setup.gather.Stop()
+	origin := c.setup.origin
+	asks := origin.media.Options.ImplicitRequest
+	c.openFloor(origin, asks, unconfirmed)
+	terms := c.answer(origin)
+	c.grantInAnswer(origin, asks, &terms)
+	if terms.Warnings, terms.Unconfirmed = warnings, unconfirmed; len(c.spare) > 0 {
+		terms.Warnings = append(terms.Warnings, mcptt.TooManyParticipants)
+	}
+	origin.leg.Accept(terms)
+}
+
+// confirmed tells the caller who is missing, once the 200 with warning 111 is
+// acknowledged.
+func (c *call) confirmed(s *Seat) {
+	if s == c.setup.origin && len(c.setup.report) > 0 && c.hasRight(s, document.NonAcknowledgedUsers) {
+		slices.Sort(c.setup.report)
+		s.leg.Inform(mcptt.Info{NonAcknowledged: slices.Compact(c.setup.report)})
+	}
+}

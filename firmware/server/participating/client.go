@@ -1,0 +1,94 @@
+package participating
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"keyup/firmware/dialog"
+	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
+	"keyup/firmware/server/registrar"
+)
+
+// A user is what the devices of one MCPTT ID share.
+type user struct {
+	id        string
+	clients   []*client
+	publishID string                      // of the PUBLISH that last changed an affiliation
+	watchers  map[*dialog.Notifier]string // to the event that each watches
+}
+
+func (u *user) notify(event string) {
+	for n, watched := range u.watchers {
+		if watched == event {
+			n.Changed()
+		}
+	}
+}
+
+// A client is one device that has logged on.
+type client struct {
+	function *Function
+	binding  *registrar.Binding
+	user     *user
+	id       string // the MCPTT client ID
+	gone     bool
+
+	manualAnswer bool
+	etags        map[string]string // of its publications, by event
+	chosen       bool              // it has published its groups; until then the profile's count
+	wanted       []string
+	affiliated   []string
+
+	legs          map[*leg]bool
+	subscriptions map[*dialog.Notifier]bool
+}
+
+// User implements controlling.Client.
+func (c *client) User() string { return c.user.id }
+
+func (c *client) profile() *document.Profile { return c.function.documents.Profiles[c.user.id] }
+
+// userNamed returns the record of a user who has devices or watchers, or is about to.
+func (f *Function) userNamed(id string) *user {
+	if f.users[id] == nil {
+		f.users[id] = &user{id: id, watchers: map[*dialog.Notifier]string{}}
+	}
+	return f.users[id]
+}
+
+func (f *Function) tidy(u *user) {
+	if len(u.clients) == 0 && len(u.watchers) == 0 && f.users[u.id] == u {
+		delete(f.users, u.id)
+	}
+}
+
+// LoggedOn implements registrar.Listener: service authorisation (7.3.2) with
+// implicit affiliation (9.2.2.2.15).
+func (f *Function) LoggedOn(b *registrar.Binding) {
+	c := &client{
+		function: f, binding: b, user: f.userNamed(b.User), id: cmp.Or(strings.Trim(b.ClientID, "<>"), b.Contact),
+		etags: map[string]string{}, legs: map[*leg]bool{}, subscriptions: map[*dialog.Notifier]bool{},
+	}
+	f.clients[b], c.user.clients = c, append(c.user.clients, c)
+	c.reaffiliate()
+	c.user.notify(mcptt.PresenceEvent)
+}
+
+// LoggedOff implements registrar.Listener.
+func (f *Function) LoggedOff(b *registrar.Binding) {
+	c := f.clients[b]
+	delete(f.clients, b)
+	c.gone, c.user.clients = true, slices.DeleteFunc(c.user.clients, func(other *client) bool { return other == c })
+	c.reaffiliate()
+	for l := range c.legs {
+		l.end(mcptt.UnknownUser.Refusal())
+	}
+	for n := range c.subscriptions {
+		n.End("rejected")
+	}
+	c.user.notify(mcptt.PresenceEvent)
+	c.user.notify(mcptt.SettingsEvent)
+	f.tidy(c.user)
+}

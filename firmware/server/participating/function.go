@@ -1,0 +1,100 @@
+// Package participating is the participating MCPTT function: it serves the
+// clients that have logged on, keeps their settings and affiliations, and makes
+// their SIP dialogs legs of the controlling function's calls. It runs on the
+// endpoint's loop. Clause numbers refer to TS 24.379.
+package participating
+
+import (
+	"log/slog"
+	"strings"
+
+	"keyup/firmware/dialog"
+	"keyup/firmware/document"
+	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
+	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/registrar"
+)
+
+// An EventServer takes a user's SUBSCRIBE for an event package of its own. It
+// returns the subscription, which ends at log-off, or why there is none.
+type EventServer func(r *dialog.Request, user string, ended func()) (*dialog.Notifier, error)
+
+// A Function is the endpoint's dialog.Handler.
+type Function struct {
+	endpoint    *dialog.Endpoint
+	loop        *loop.Loop
+	log         *slog.Logger
+	registrar   *registrar.Registrar
+	controlling *controlling.Function
+	documents   *document.Set
+	events      map[string]EventServer
+
+	clients map[*registrar.Binding]*client
+	users   map[string]*user
+}
+
+// New returns a function with no clients. events are by the name of the package.
+func New(e *dialog.Endpoint, calls *controlling.Function, documents *document.Set, events map[string]EventServer, log *slog.Logger) *Function {
+	f := &Function{
+		endpoint: e, loop: e.Loop(), log: log, controlling: calls, documents: documents, events: events,
+		clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
+	}
+	f.registrar = registrar.New(f.loop, f, log)
+	return f
+}
+
+// Update puts new documents in force. It may be called from any goroutine.
+func (f *Function) Update(documents *document.Set) {
+	f.loop.Post(func() {
+		f.documents = documents
+		f.controlling.Update(documents)
+		f.registrar.Update(documents)
+		for _, c := range f.clients {
+			if c.reaffiliate() {
+				c.user.notify(mcptt.PresenceEvent)
+			}
+		}
+	})
+}
+
+// Clients is how many devices are logged on.
+func (f *Function) Clients() int { return len(f.clients) }
+
+// FlowClosed implements dialog.Handler.
+func (f *Function) FlowClosed(flow dialog.Flow) { f.registrar.FlowClosed(flow) }
+
+// Request implements dialog.Handler.
+func (f *Function) Request(r *dialog.Request) {
+	if err := f.serve(r); err != nil {
+		f.log.Debug("request refused", "method", r.Method, "from", r.Flow, "why", err)
+		r.Respond(mcptt.Response(err))
+	}
+}
+
+func (f *Function) serve(r *dialog.Request) error {
+	if r.Method == "REGISTER" {
+		return f.registrar.Register(r, f.documents)
+	}
+	c := f.clients[f.registrar.Identify(r)]
+	// Anyone may ask whether the node is there. Asking for the service as well
+	// tells a client whether it is still logged on.
+	if r.Method == "OPTIONS" && (c != nil || r.Header("P-Preferred-Service") == "") {
+		r.Respond(200, dialog.Content{})
+		return nil
+	}
+	if c == nil {
+		return mcptt.UnknownUser.Refusal()
+	}
+	switch event := strings.ToLower(dialog.ParseValue(r.Header("Event")).Text); r.Method {
+	case "INVITE":
+		return c.invite(r)
+	case "PUBLISH":
+		return c.publish(r, event)
+	case "SUBSCRIBE":
+		return c.subscribe(r, event)
+	}
+	return &mcptt.Refusal{Status: 405}
+}
+
+func (f *Function) psi() string { return mcptt.PSI(f.documents.Domain) }
