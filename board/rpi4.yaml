@@ -1,0 +1,11 @@
+# Raspberry Pi 4 and CM4, with a USB sound card.
+# Each key closes to ground. Each lamp is an LED and its resistor, to ground.
+chip: pinctrl-bcm2711
+keys:
+  ptt: {line: GPIO17} # header pin 11
+  group: {line: GPIO27} # pin 13
+lamps:
+  transmit: {line: GPIO23} # pin 16
+  receive: {line: GPIO24} # pin 18
+  fault: {line: GPIO25} # pin 22
+sound: {card: USB-Audio, volume: 100, gain: 70}

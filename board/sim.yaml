@@ -1,0 +1,9 @@
+# No hardware: keys from the terminal or a test, sound from and to WAV files.
+simulation: {}
+keys:
+  ptt: {line: PTT}
+  group: {line: GROUP}
+lamps:
+  transmit: {line: TX}
+  receive: {line: RX}
+  fault: {line: FAULT}
