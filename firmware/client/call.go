@@ -91,7 +91,8 @@ func (k *call) fromServer(from, described netip.AddrPort) bool {
 // begin starts floor control, once both sides have the other's description.
 func (k *call) begin() {
 	c, options := k.client, k.remote.Options
-	k.up, k.group.problem = true, ""
+	k.up = true
+	c.report(k.group, "")
 	k.floor.Queueing, k.floor.AudioSSRC = options.Queueing, cmp.Or(options.AudioSSRC, k.floor.SSRC)
 	c.notify(Event{Kind: Joined, Group: k.group.name})
 	if k.outgoing && options.ImplicitRequest {

@@ -25,36 +25,6 @@ type Config struct {
 	Log    *slog.Logger
 }
 
-// Kind is the kind of an Event.
-type Kind int
-
-// The events. Each press ends in exactly one of Sent, Refused and Revoked.
-const (
-	Online      Kind = iota
-	Offline          // the server is out of reach; the client keeps trying
-	Rejected         // Offline because of who the client says it is
-	Unavailable      // the group cannot be used
-	Joined
-	Left
-	Queued
-	Granted
-	Sent    // all speech has gone out, and the floor is released
-	Refused // there was no grant
-	Revoked // the grant ended early
-	Hearing // someone else has the floor
-	Quiet
-)
-
-// An Event is something that the user should know.
-type Event struct {
-	Kind     Kind
-	Group    string // as in Config
-	Talker   string // Hearing: a name, or empty if not known
-	Position int    // Queued
-	Frames   int    // Sent and Revoked: how many went out
-	Why      string
-}
-
 // A Client's methods may be called from any goroutine. Only Close blocks.
 type Client struct {
 	config   Config
@@ -78,7 +48,7 @@ type group struct {
 	name        string
 	prearranged bool // as far as is known
 	affiliated  bool
-	problem     string // why it cannot be used, as last reported
+	reported    *Event // Available or Unavailable, as last told
 	call        *call
 	rejoin      loop.Timer
 }
@@ -135,6 +105,7 @@ func (c *Client) leaveAll(why string) {
 	c.online = false
 	c.endBurst(why)
 	for _, g := range c.groups {
+		g.reported = nil
 		g.rejoin.Stop()
 		if g.call != nil {
 			g.call.close()

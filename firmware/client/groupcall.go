@@ -118,7 +118,8 @@ func (k *call) ended(cause *dialog.Message) {
 	switch waiting := c.burst != nil && c.burst.group == g; {
 	case refusal.Warning == mcptt.GroupIsPrearranged && k.sessionType == mcptt.Chat,
 		refusal.Warning == mcptt.MayNotMakeChatCalls && g.affiliated && !g.prearranged:
-		g.prearranged, g.problem = true, ""
+		g.prearranged = true
+		c.report(g, "")
 	case refusal.Warning == mcptt.GroupIsChat && k.sessionType == mcptt.Prearranged:
 		g.prearranged = false
 		c.listenTo(g)
@@ -132,14 +133,23 @@ func (k *call) ended(cause *dialog.Message) {
 	c.pursueFloor() // a press that crossed the end of the call starts the next
 }
 
-// failed reports a group that cannot be joined, once, and tries it again later.
+// failed reports a group that cannot be joined, and tries it again later.
 func (c *Client) failed(g *group, why string) {
 	if c.burst != nil && c.burst.group == g {
 		c.endBurst(why)
 	}
 	g.rejoin.Start(c.loop, recheck, func() { c.listenTo(g) })
-	if g.problem != why {
-		g.problem = why
-		c.notify(Event{Kind: Unavailable, Group: g.name, Why: why})
+	c.report(g, why)
+}
+
+// report tells the user when a group's problem, or its lack of one, is news.
+func (c *Client) report(g *group, problem string) {
+	e := Event{Kind: Unavailable, Group: g.name, Why: problem}
+	if problem == "" {
+		e.Kind = Available
+	}
+	if c.online && (g.reported == nil || *g.reported != e) {
+		g.reported = &e
+		c.notify(e)
 	}
 }

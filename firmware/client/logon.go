@@ -38,8 +38,10 @@ func (c *Client) loggedOn() {
 			c.online, c.lastFault = true, ""
 			c.notify(Event{Kind: Online})
 			for _, g := range c.groups {
-				g.prearranged = false // the plan may have changed meanwhile
-				c.listenTo(g)
+				if g.call != nil && g.call.up { // a late entry has overtaken the log-on
+					c.report(g, "")
+				}
+				c.lookAgain(g) // the plan may have changed meanwhile
 			}
 		})
 	})
@@ -55,10 +57,18 @@ func (c *Client) affiliationChanged(notify *dialog.Message) {
 	for _, g := range c.groups {
 		now := slices.Contains(presence.Clients[at].Affiliations, mcptt.Affiliation{Group: c.groupID(g), Status: mcptt.Affiliated})
 		if changed := now != g.affiliated; changed {
-			g.affiliated, g.prearranged = now, false
-			c.listenTo(g)
+			g.affiliated = now
+			if c.lookAgain(g); !now {
+				g.prearranged = false // so that the end of its call is followed by the reason
+			}
 		}
 	}
+}
+
+// lookAgain forgets the group's type, unless a call shows it.
+func (c *Client) lookAgain(g *group) {
+	g.prearranged = g.prearranged && g.call != nil
+	c.listenTo(g)
 }
 
 // loggedOff reports a change of state once, however often the attempts fail.

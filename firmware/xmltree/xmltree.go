@@ -116,10 +116,13 @@ func Child(e *Element, path ...string) *Element {
 	return e
 }
 
-// Children returns e's children of one name.
+// Children returns e's children of one name, or all of them for "*".
 func Children(e *Element, name string) []*Element {
 	if e == nil {
 		return nil
+	}
+	if name == "*" {
+		return e.ChildElements()
 	}
 	return e.SelectElements(name)
 }

@@ -16,6 +16,9 @@ const (
 	FrameDuration = 20 * time.Millisecond
 )
 
+// Delay is how many samples the codec holds back.
+const Delay = 95
+
 // PCM is one frame of sound.
 type PCM [FrameSamples]int16
 

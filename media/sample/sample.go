@@ -3,7 +3,9 @@
 package sample
 
 import (
+	"bytes"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 )
@@ -52,4 +54,14 @@ func Root(t testing.TB) string {
 	}
 	t.Fatal("the test runs outside the checkout")
 	return ""
+}
+
+// Validate checks a document against one of the schemas, with xmllint.
+func Validate(t testing.TB, schema string, document []byte) {
+	t.Helper()
+	xmllint := exec.CommandContext(t.Context(), "xmllint", "--nonet", "--noout", "--schema", Path(t, "xsd/"+schema), "-")
+	xmllint.Stdin = bytes.NewReader(document)
+	if said, err := xmllint.CombinedOutput(); err != nil {
+		t.Fatalf("xmllint with %s: %v\n%s\n%s", schema, err, said, document)
+	}
 }

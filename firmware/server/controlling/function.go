@@ -4,6 +4,7 @@
 package controlling
 
 import (
+	"cmp"
 	"log/slog"
 	"maps"
 	"net/netip"
@@ -16,14 +17,14 @@ import (
 	"keyup/media/relay"
 )
 
-// DefaultMaxCalls is five times the load that the node is measured at.
-const DefaultMaxCalls = 500
+// defaultMaxCalls is five times the load that the node is meant for.
+const defaultMaxCalls = 500
 
 // Config is what the function needs from its node.
 type Config struct {
 	IP       netip.Addr // for floor control
 	Relay    *relay.Relay
-	MaxCalls int
+	MaxCalls int // zero is the default
 	Log      *slog.Logger
 }
 
@@ -51,6 +52,7 @@ type Function struct {
 
 // New returns a function with no calls.
 func New(config Config, documents *document.Set) *Function {
+	config.MaxCalls = cmp.Or(config.MaxCalls, defaultMaxCalls)
 	return &Function{
 		config: config, documents: documents,
 		affiliated: map[string]map[Client]bool{}, calls: map[string]*call{}, sessions: map[string]*call{},

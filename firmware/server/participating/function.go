@@ -73,6 +73,9 @@ func (f *Function) Request(r *dialog.Request) {
 }
 
 func (f *Function) serve(r *dialog.Request) error {
+	if f.documents.Domain == "" {
+		return mcptt.Refuse(503, "the node has no plan yet")
+	}
 	if r.Method == "REGISTER" {
 		return f.registrar.Register(r, f.documents)
 	}

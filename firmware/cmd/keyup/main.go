@@ -1,0 +1,94 @@
+// Keyup is a whole mission-critical push-to-talk system: server, client and panel.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"keyup/board"
+	"keyup/firmware/node"
+	"keyup/hal/sound"
+	"keyup/storage/textfile"
+)
+
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+type commands struct {
+	Run  runCommand  `cmd:"" help:"Run a node."`
+	Talk talkCommand `cmd:"" help:"Talk and listen on a group of a node, from and to WAV files."`
+}
+
+func main() {
+	parser := kong.Must(&commands{}, kong.Name("keyup"),
+		kong.Description("Mission-critical push-to-talk (3GPP MCPTT) for an isolated network."),
+		kong.Vars{"data": defaultData(), "boards": strings.Join(board.Names(), ", ")})
+	args := os.Args[1:]
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		fail(exitUsage, err)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	context.AfterFunc(ctx, stop)   // so that a second signal is final
+	signal.Ignore(syscall.SIGPIPE) // a reader of our output that goes away must not end the calls
+	command.BindTo(ctx, (*context.Context)(nil))
+	if err := command.Run(); err != nil {
+		fail(exitFailed, err)
+	}
+}
+
+func fail(status int, err error) {
+	fmt.Fprintln(os.Stderr, "keyup:", strings.ReplaceAll(printable(err.Error()), "\n", "; "))
+	os.Exit(status)
+}
+
+// printable keeps text from a file or a peer from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r < ' ' && r != '\n' || r >= 0x7f && r < 0xa0 {
+			return '?'
+		}
+		return r
+	}, text)
+}
+
+func defaultData() string {
+	home, err := os.UserHomeDir()
+	switch state := os.Getenv("XDG_STATE_HOME"); {
+	case state != "":
+		return state + "/keyup"
+	case err != nil || os.Geteuid() == 0:
+		return "/var/lib/keyup"
+	}
+	return home + "/.local/state/keyup"
+}
+
+// newLog logs to standard error, and never makes anything wait.
+func newLog(level slog.Leveler) (log *slog.Logger, flush func()) {
+	spool := node.NewSpool(os.Stderr)
+	return slog.New(node.NewLogHandler(spool, level)), spool.Close
+}
+
+func readWAV(path string) (sound.Clip, error) {
+	file, err := textfile.Read(path, sound.MaxWAVSize)
+	if err != nil {
+		return sound.Clip{}, err
+	}
+	clip, err := sound.ParseWAV(file)
+	if err != nil {
+		return clip, fmt.Errorf("%s: %w", path, err)
+	}
+	return clip, nil
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"keyup/board"
+	"keyup/firmware/radiocheck"
+	"keyup/hal/sound"
+	"keyup/media/resample"
+)
+
+// A simulation connects a simulated board to the terminal and to WAV files.
+type simulation struct {
+	speech   []int16
+	recorder *sound.Recorder
+}
+
+func newSimulation(files *board.Simulation) (s *simulation, err error) {
+	clip := radiocheck.Phrase()
+	if files.Microphone != "" {
+		if clip, err = readWAV(files.Microphone); err != nil {
+			return nil, err
+		}
+	}
+	s = &simulation{speech: resample.All(clip.Samples, clip.Rate, sound.SimRate)}
+	if files.Speaker != "" {
+		s.recorder, err = sound.NewRecorder(files.Speaker, sound.SimRate)
+	}
+	return s, err
+}
+
+// attach returns what undoes it.
+func (s *simulation) attach(sim *board.Sim, out io.Writer) (detach func()) {
+	if s.recorder != nil {
+		sim.Listen(func(_ time.Time, samples []int16) {
+			if slices.ContainsFunc(samples, func(sample int16) bool { return sample != 0 }) {
+				s.recorder.Write(samples)
+			}
+		})
+	}
+	restore, ok := takeTerminal()
+	if ok {
+		fmt.Fprintln(out, "Space presses PTT, and space again releases it. G selects the next group. Ctrl-C stops.")
+		go s.readKeys(sim)
+	}
+	return func() {
+		sim.Listen(nil)
+		restore()
+	}
+}
+
+// readKeys toggles PTT, because a terminal does not tell when a key comes up.
+func (s *simulation) readKeys(sim *board.Sim) {
+	down := false
+	for key := make([]byte, 1); ; {
+		if _, err := os.Stdin.Read(key); err != nil {
+			sim.Hold(board.PTT, false)
+			return
+		}
+		switch key[0] {
+		case ' ':
+			down = !down
+			if sim.Hold(board.PTT, down); down {
+				sim.Say(s.speech)
+			}
+		case 'g', 'G':
+			sim.Tap(board.GroupKey)
+		}
+	}
+}
+
+func (s *simulation) close() error {
+	if s.recorder == nil {
+		return nil
+	}
+	return s.recorder.Close()
+}
+
+// takeTerminal has keys delivered one by one and unechoed; Ctrl-C still works. It
+// leaves alone a terminal that we are in the background of, which would stop us.
+func takeTerminal() (restore func(), ok bool) {
+	old, err := unix.IoctlGetTermios(unix.Stdin, unix.TCGETS)
+	if owner, _ := unix.IoctlGetInt(unix.Stdin, unix.TIOCGPGRP); err != nil || owner != unix.Getpgrp() {
+		return func() {}, false
+	}
+	keys := *old
+	keys.Lflag &^= unix.ICANON | unix.ECHO
+	keys.Cc[unix.VMIN], keys.Cc[unix.VTIME] = 1, 0
+	return func() { _ = unix.IoctlSetTermios(unix.Stdin, unix.TCSETS, old) }, unix.IoctlSetTermios(unix.Stdin, unix.TCSETS, &keys) == nil
+}

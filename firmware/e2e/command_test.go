@@ -1,0 +1,139 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"keyup/firmware/node"
+	"keyup/firmware/radiocheck"
+	"keyup/hal/sound"
+	"keyup/media/sample"
+)
+
+func (s site) health() (status int, h node.Health) {
+	s.t.Helper()
+	response := must((&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get(fmt.Sprintf("http://%v/healthz", s.http)))
+	defer response.Body.Close()
+	if err := json.NewDecoder(response.Body).Decode(&h); err != nil {
+		s.t.Fatal(err)
+	}
+	return response.StatusCode, h
+}
+
+func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
+	n := runPlan(t, crew())
+	run := func(args ...string) []string {
+		return append([]string{"run", "--data", t.TempDir(), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0"}, args...)
+	}
+	talk := func(args ...string) []string {
+		return append([]string{"talk", "--node", n.sip.String(), "--user", "engine", "--group", "fire"}, args...)
+	}
+	speech := writeFile(t, "speech.wav", string(words(0, time.Second).WAV()))
+	for want, args := range map[string][]string{
+		"unknown flag --borad":                  run("--borad", "sim"),
+		"--sip-port":                            run("--sip-port", "70000"),
+		`--listen: "here" is not an IP address`: run("--listen", "here"),
+		"cannot listen for SIP on " + n.sip.String() + ": address already in use":   run("--sip-port", fmt.Sprint(n.sip.Port())),
+		"cannot listen for HTTP on " + n.http.String() + ": address already in use": run("--http-port", fmt.Sprint(n.http.Port())),
+		"another Keyup is using this data directory":                                run("--data", n.data),
+		"missing.yaml: no such file or directory":                                   run("--plan", "missing.yaml"),
+		`p.yaml:3: member "b" of group g is not one of the users`:                   run("--plan", writeFile(t, "p.yaml", "domain: d\ngroups:\n- {id: g, members: [b]}")),
+		`there is no board "rpi9": give none, qemu, rpi3, rpi4, sim`:                run("--board", "rpi9"),
+		`b.yaml:1: there is no GPIO chip "absent"`:                                  run("--board", writeFile(t, "b.yaml", "chip: absent\nkeys: {ptt: {line: A}}\nsound: {card: x}")),
+		"--radio-check needs --board sim":                                           run("--radio-check", t.TempDir()),
+		"missing flags: --group":                                                    {"talk", "--node", "127.0.0.1:1", "--user", "a"},
+		"--node: address 127.0.0.1: missing port":                                   talk("--node", "127.0.0.1"),
+		"a.wav: not a WAV file":                                                     talk("--play", writeFile(t, "a.wav", "ID3 and so on")),
+		"--record would overwrite":                                                  talk("--play", speech, "--record", speech),
+		"--record: open /":                                                          talk("--record", filepath.Join(t.TempDir(), "no", "such.wav")),
+		"101 service authorisation failed":                                          talk("--user", "nobody"),
+		"fire: 116 user is not part of the MCPTT group":                             talk("--user", "visitor"),
+		"water: 113 group document does not exist":                                  talk("--group", "water"),
+	} {
+		p := keyup(t, args...)
+		<-p.done
+		said := strings.TrimPrefix(p.output(), "logged on\n")
+		if !strings.HasPrefix(said, "keyup: ") || !strings.Contains(said, want) || strings.Count(said, "\n") != 1 || p.cmd.ProcessState.ExitCode() < 1 {
+			t.Errorf("%v: %v and %q, want %q", args, p.cmd.ProcessState, said, want)
+		}
+	}
+	if said := n.talk("engine", "fire", "--play", speech).exits(1); !strings.Contains(said, "no other member of the group could be reached") {
+		t.Errorf("talking to nobody: %s", said)
+	}
+	noSecret := exec.Command(binary(), talk()...)
+	noSecret.Env = []string{}
+	launch(t, noSecret).says("set KEYUP_SECRET")
+}
+
+func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
+	t.Parallel()
+	n, tape, said := runPlan(t, crew()), filepath.Join(t.TempDir(), "tape.wav"), words(0, time.Second)
+	listener := n.talk("medic", "sip:staging@test.example", "--record", tape, "--for", "4s")
+	listener.says("in the call")
+	talker := n.talk("sip:engine@test.example", "staging", "--play", writeFile(t, "48kHz.wav", string(said.WAV())))
+	talker.exits(0)
+	listener.exits(0)
+	listener.says("heard " + talker.says(`sent (\d+) frames`)[0] + " frames; 0 more")
+	if _, likeness := radiocheck.Compare(said, must(sound.ParseWAV(must(os.ReadFile(tape))))); likeness < radiocheck.Alike {
+		t.Fatalf("the recording's ends have a likeness of %.2f", likeness)
+	}
+	if _, h := n.health(); h.Clients != 0 {
+		t.Errorf("%d clients did not log off", h.Clients)
+	}
+}
+
+func TestANodeIsHealthyOnceItHasAPlanAndKeepsIt(t *testing.T) {
+	n := runNode(t, t.TempDir())
+	if status, h := n.health(); status != http.StatusServiceUnavailable || !slices.Contains(h.Faults, "the node has no plan yet") {
+		t.Fatalf("without a plan: %d %+v", status, h)
+	}
+	expect(t, n.handset("engine").Register(secret), "503")
+	n.interrupt()
+
+	planFile := writeFile(t, "plan.yaml", "domain: test.example\nusers: [{id: engine}]")
+	n = n.restart("--plan", planFile)
+	generated := n.says(`engine +(\S+)\n`)[0]
+	for _, args := range [][]string{{"--plan", planFile}, nil} {
+		n.kill()
+		n = n.restart(args...)
+		expect(t, n.handset("engine").Register(generated), "200")
+		if status, _ := n.health(); status != http.StatusOK || strings.Contains(n.output(), "generated") {
+			t.Fatalf("after a restart with %v: %d", args, status)
+		}
+	}
+	for _, name := range must(filepath.Glob(n.data + "/*")) {
+		if strings.Contains(string(must(os.ReadFile(name))), generated) {
+			t.Errorf("%s holds the secret", name)
+		}
+	}
+}
+
+// radioCheck runs the check of `make run` with a keyup command.
+func radioCheck(t *testing.T, command ...string) {
+	t.Helper()
+	heard := t.TempDir()
+	p := launch(t, exec.Command(command[0], append(command[1:],
+		"run", "--data", t.TempDir(), "--plan", filepath.Join(sample.Root(t), "docs", "example-plan.yaml"),
+		"--board", "sim", "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0", "--radio-check", heard)...))
+	p.says("Radio check passed")
+	t.Log(p.interrupt())
+	for _, name := range []string{"vehicle", "chief", "engine1", "medic1"} {
+		tape := must(sound.ParseWAV(must(os.ReadFile(filepath.Join(heard, name+".wav")))))
+		if tape.Duration() < 3*radiocheck.Phrase().Duration() || slices.Max(tape.Samples) < 5000 {
+			t.Errorf("%s's recording lasts %v and peaks at %d", name, tape.Duration(), slices.Max(tape.Samples))
+		}
+	}
+}
+
+func TestTheRadioCheckPassesOnTheExamplePlan(t *testing.T) {
+	t.Parallel()
+	radioCheck(t, binary())
+}

@@ -1,0 +1,110 @@
+//go:build system
+
+package e2e
+
+import (
+	"debug/elf"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"keyup/board"
+	"keyup/media/sample"
+)
+
+func TestSystemARMBinariesAreStaticAndPassTheRadioCheck(t *testing.T) {
+	for name, emulator := range map[string]string{"arm64": "qemu-aarch64-static", "armv7": "qemu-arm-static"} {
+		t.Run(name, func(t *testing.T) {
+			path := filepath.Join(sample.Root(t), "dist", "keyup-"+name)
+			file := must(elf.Open(path))
+			defer file.Close()
+			if slices.ContainsFunc(file.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP || p.Type == elf.PT_DYNAMIC }) {
+				t.Error("it is linked dynamically")
+			}
+			radioCheck(t, emulator, path)
+		})
+	}
+}
+
+// isolated runs the test again in namespaces of its own, and reports whether
+// this is that run. There it is root, and alone on its loopback.
+func isolated(t *testing.T) bool {
+	t.Helper()
+	if os.Getenv("KEYUP_ISOLATED") != "" {
+		launch(t, exec.Command("ip", "link", "set", "lo", "up")).exits(0)
+		return true
+	}
+	again := exec.Command(os.Args[0], "-test.run", "^"+t.Name()+"$", "-test.v")
+	again.Env = append(os.Environ(), "KEYUP_ISOLATED=1", "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	again.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS}
+	if os.Geteuid() != 0 {
+		again.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
+		again.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		again.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
+	t.Log(launch(t, again).exits(0))
+	return false
+}
+
+func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	path := filepath.Join(t.TempDir(), "call.pcapng")
+	capture := launch(t, exec.Command("dumpcap", "-q", "-i", "lo", "-a", "duration:60", "-w", path))
+	capture.says("File: ")
+	n := start(t, crew("hang-time: 300ms"))
+	engine, ladder, chief := n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "fire")
+	overUDP := n.logOn("medic")
+	overUDP.OctetAligned = false
+	go overUDP.Answer()
+	heardWhole(t, words(0, time.Second), engine, ladder, chief)
+	engine.Board.Hold(board.PTT, true)
+	lamp(t, engine, board.TransmitLamp, true)
+	ladder.Board.Tap(board.PTT)                 // is queued
+	heardWhole(t, words(0, time.Second), chief) // pre-empts
+	engine.Board.Hold(board.PTT, false)
+	eventually(t, "the call ends", func() bool { return n.Health().Calls == 0 })
+	time.Sleep(time.Second) // for the kernel to hand the last packets over
+	capture.interrupt()
+
+	decode := func(filter string, fields ...string) []string {
+		args := []string{
+			"-n", "-r", path, "-Y", filter, "-T", "fields", "--enable-heuristic", "rtcp_udp", "-o", "udp.try_heuristic_first:true",
+			"-d", fmt.Sprintf("tcp.port==%d,sip", n.sip.Port()), "-o", "amr.encoding.version:RFC 3267 BW-efficient",
+		}
+		for _, field := range fields {
+			args = append(args, "-e", field)
+		}
+		return strings.FieldsFunc(string(must(exec.Command("tshark", args...).Output())), func(r rune) bool { return r == '\n' || r == ',' })
+	}
+	distinct := func(filter, field string) string {
+		return strings.Join(slices.Compact(slices.Sorted(slices.Values(decode(filter, field)))), " ")
+	}
+	for filter, want := range map[string]string{
+		`_ws.malformed or (sip or rtp or rtcp) and not tcp.analysis.flags and _ws.expert.severity >= "Warning"`: "",
+		"(udp or tcp.len > 0) and not (sip or rtp or rtcp or icmp or tcp.analysis.flags)":                       "",
+	} {
+		if got := distinct(filter, "_ws.col.Info"); got != want {
+			t.Errorf("%s: %s", filter, got)
+		}
+	}
+	for field, want := range map[string]string{
+		"sip.Method":                                 "ACK BYE INVITE NOTIFY OPTIONS PUBLISH REGISTER SUBSCRIBE",
+		"rtcp.app.name":                              "MCPT",
+		"rtcp.app.subtype":                           "0 1 2 4 5 6 9",
+		"rtcp.mcptt.granted_partys_id":               "sip:chief@test.example sip:engine@test.example",
+		"rtcp.app_data.mcptt.rej_cause.floor_revoke": "4",
+		"amr.wb.toc.ft":                              "8",
+	} {
+		if got := distinct(field, field); got != want {
+			t.Errorf("%s: %s, want %s", field, got, want)
+		}
+	}
+}

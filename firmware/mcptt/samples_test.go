@@ -1,0 +1,130 @@
+package mcptt
+
+import (
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"keyup/firmware/dialog"
+	"keyup/media/sample"
+)
+
+// understood is all that the node reads in a message.
+func understood(t *testing.T, m *dialog.Message) string {
+	t.Helper()
+	facts := []string{fmt.Sprint(m.Status, " ", m.Method)}
+	add := func(ok bool, format string, args ...any) {
+		if ok {
+			facts = append(facts, fmt.Sprintf(format, args...))
+		}
+	}
+	expires, given := m.Number("Expires")
+	add(given, "expires %d", expires)
+	add(HasTags(m.List("Contact")), "tagged")
+	add(HasTags(m.List("Accept-Contact")), "requires tags")
+	add(WarningOf(m) != 0, "warning %d", WarningOf(m))
+	add(len(m.Parts) > 0, "%d parts", len(m.Parts))
+	if m.Part(dialog.SDP) != nil {
+		media, err := MediaOf(m.Content)
+		add(err != nil, "%v", err)
+		add(err == nil, "%v %v %v %v", media.Audio, media.Formats, media.Floor.Port(), media.Options)
+	}
+	info, err := OptionalInfoOf(m.Content)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, p := range info.params() {
+		add(*p.value != "", "%s=%.48s", strings.TrimPrefix(p.name, "mcptt-"), *p.value)
+	}
+	if body := m.Part(PresenceType); body != nil {
+		presence, err := ParsePresence(body)
+		add(true, "%v %v", presence, err)
+	}
+	if body := m.Part(SettingsType); body != nil {
+		settings, err := ParseSettings(body)
+		add(true, "%v %v", settings, err)
+	}
+	return strings.Join(facts, "; ")
+}
+
+func TestOthersMessages(t *testing.T) {
+	const cims, client = "10.10.1.21:40100 [{96 octet-aligned 0}] 40102 mc_queueing;mc_priority=5", "urn:uuid:2f6b8c4e-1a2b-4c3d-9e8f-0a1b2c3d4e5f"
+	want := map[string]string{
+		"cims-invite-private": "0 INVITE; tagged; requires tags; 3 parts; " + cims + "; session-type=private",
+		"cims-invite-rejoin":  "0 INVITE; tagged; requires tags; 2 parts; " + cims + "; session-type=prearranged; request-uri=tel:g101; client-id=" + client,
+		"cims-publish-service-authorisation": "0 PUBLISH; expires 4294967295; 2 parts; access-token=eyJhbGciOiJSUzI1NiIsImtpZCI6ImNpbXMifQ.eyJtY3B0d; " +
+			"client-id=" + client + "; {" + client + " true} <nil>",
+		"cims-subscribe-conference":       "0 SUBSCRIBE; expires 4294967295; 1 parts; request-uri=tel:g101",
+		"clearwater-200-register":         "200 REGISTER",
+		"clearwater-third-party-register": "0 REGISTER; expires 300; 1 parts",
+		"jain-500-empty-reason":           "500 INVITE",
+		"kamailio-401-register":           "401 REGISTER",
+		"sipp-invite-three-part":          "0 INVITE; 3 parts; 183 MCPTT codec required (SIP 488); session-type=private",
+		"sipp-register-mcptt-info": "0 REGISTER; tagged; 1 parts; access-token=REDACTED" + strings.Repeat("x", 40) +
+			"; client-id=urn:uuid:00000000-0000-1000-8000-AABBCCDDEEFF",
+		"vectorcore-180-invite":              "180 INVITE; tagged",
+		"vectorcore-200-invite-group":        "200 INVITE; tagged; 1 parts; 127.0.0.1:40000 [{96 bandwidth-efficient 0}] 40002 mc_queueing",
+		"vectorcore-200-publish-affiliation": "200 PUBLISH; expires 4294967295",
+		"vectorcore-200-register":            "200 REGISTER; tagged",
+		"vectorcore-403-warning-120":         "403 INVITE; warning 120",
+		"vectorcore-bye":                     "0 BYE",
+		"vectorcore-invite-group-member": "0 INVITE; tagged; 2 parts; 127.0.0.1:40000 [{96 bandwidth-efficient 0}] 40002 ; session-type=prearranged; " +
+			"request-uri=sip:command@example.test; calling-user-id=sip:alice@example.test; calling-group-id=sip:command@example.test",
+		"vectorcore-notify-affiliation": "0 NOTIFY; 1 parts; {sip:alice@example.test [{sip:alice@example.test " +
+			"[{sip:tac1@example.test affiliated} {sip:command@example.test affiliated}]}] sip:alice@example.test-1797832905} <nil>",
+		"vectorcore-notify-conference": "0 NOTIFY; 2 parts; request-uri=sip:bob@example.test; calling-group-id=sip:command@example.test",
+		"vectorcore-notify-xcap-diff":  "0 NOTIFY; 1 parts",
+	}
+	for _, name := range sample.Names(t, "sip/*.sip") {
+		m, err := dialog.Parse(sample.Read(t, name))
+		if err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		if got, want := understood(t, m), want[strings.TrimSuffix(filepath.Base(name), ".sip")]; got != want {
+			t.Errorf("%s:\n got %s\nwant %s", name, got, want)
+		}
+	}
+}
+
+func TestOthersSDP(t *testing.T) {
+	tester, err := ParseSDP(sample.Read(t, "sip/conformance-tester-answer.sdp"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	audio, floor := &tester.Lines[0], &tester.Lines[1]
+	const want = "172.22.1.201 60350 RTP/SAVP [{114 bandwidth-efficient 0}] 60354 mc_queueing;mc_priority=3"
+	if got := fmt.Sprintf("%v %v %v %v %v %v", audio.Host, audio.Port, audio.Protocol, audio.SpeechFormats(), floor.Port, floor.FloorOptions()); got != want {
+		t.Errorf("got %s", got)
+	}
+	m, _ := dialog.Parse(sample.Read(t, "sip/sipp-invite-three-part.sip"))
+	misspelt, _ := ParseSDP(m.Part(dialog.SDP))
+	if got := misspelt.Lines[1].FloorOptions(); got != (FloorOptions{Queueing: true, Priority: 7, Granted: true, ImplicitRequest: true}) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestEveryElementOfInfoIsReadAndWrittenValidly(t *testing.T) {
+	const host = "@mcptt.example.com"
+	want := Info{
+		AccessToken: "token", SessionType: Chat, RequestURI: "sip:group1" + host, CallingUser: "sip:alice" + host, CalledParty: "sip:bob" + host,
+		CallingGroup: "sip:group1" + host, Required: True, Emergency: True, Alert: False, ImminentPeril: False, Broadcast: False,
+		Organisation: "Fire Department", FloorState: "floor-taken", AssociatedGroup: "sip:group2" + host, OriginatedBy: "sip:carol" + host,
+		ClientID: "client-1", AlertReceived: True,
+	}
+	if got, err := ParseInfo(sample.Read(t, "documents/ella-mcpttinfo-all.xml")); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("read %+v, %v", got, err)
+	}
+	want.Organisation, want.NonAcknowledged = `Fire & <Rescue> "1"`, []string{"sip:a@b", "sip:c@d"}
+	if got, err := ParseInfo(want.Marshal()); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("came back as %+v, %v", got, err)
+	}
+	sample.Validate(t, "load-mcpttinfo.xsd", want.Marshal())
+}
+
+func TestOurOtherBodiesAreValid(t *testing.T) {
+	sample.Validate(t, "conference.xsd", Conference{Group: "sip:g@d", Version: 1, Users: []string{"sip:a@d"}}.Marshal())
+	// The schema refuses the urn:uuid that MCPTT puts in a tuple's id.
+	sample.Validate(t, "pidf.xsd", Presence{"sip:a@d", []ClientPresence{{"client", []Affiliation{{"sip:g@d", Affiliated}}}}, "1"}.Marshal())
+}

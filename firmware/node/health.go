@@ -1,0 +1,68 @@
+package node
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"keyup/firmware/panel"
+)
+
+// stallTime is how long SIP may take to get to a request for its health.
+const stallTime = 2 * time.Second
+
+// Health is the body of GET /healthz, which docs/openapi.yaml describes.
+type Health struct {
+	Ready   bool          `json:"ready"`
+	Faults  []string      `json:"faults"`
+	Clients int           `json:"clients"`
+	Calls   int           `json:"calls"`
+	Dropped Dropped       `json:"dropped"`
+	Panel   *panel.Status `json:"panel,omitempty"`
+}
+
+// Dropped counts, since the start, what came in and was not acted on.
+type Dropped struct {
+	SIPMalformed    uint64 `json:"sip_malformed"`
+	SIPOverload     uint64 `json:"sip_overload"`
+	FloorMalformed  uint64 `json:"floor_malformed"`
+	FloorStranger   uint64 `json:"floor_stranger"`
+	SpeechMalformed uint64 `json:"speech_malformed"`
+	SpeechNoFloor   uint64 `json:"speech_no_floor"`
+	SpeechUnsent    uint64 `json:"speech_unsent"`
+}
+
+// Health is ready if calls can be made. Other faults do not stop them.
+func (n *Node) Health() Health {
+	sip, calls, speech := n.endpoint.Stats(), n.calls.Stats(), n.relay.Stats()
+	h := Health{Faults: []string{}, Calls: calls.Calls, Dropped: Dropped{
+		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, speech.Malformed, speech.Refused, speech.Unsent,
+	}}
+	clients := make(chan int, 1)
+	n.endpoint.Loop().Post(func() { clients <- n.clients.Clients() })
+	select {
+	case h.Clients = <-clients:
+		if h.Ready = n.Library.Current().Domain != ""; !h.Ready {
+			h.Faults = append(h.Faults, "the node has no plan yet")
+		}
+	case <-time.After(stallTime):
+		h.Faults = append(h.Faults, "SIP is making no progress")
+	}
+	if err := n.store.Fault(); err != nil {
+		h.Faults = append(h.Faults, "the disk cannot be written: "+err.Error())
+	}
+	if n.Panel != nil {
+		h.Panel = new(n.Panel.Status())
+	}
+	return h
+}
+
+func (n *Node) serveHealth(w http.ResponseWriter, _ *http.Request) {
+	h := n.Health()
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	if !h.Ready {
+		w.WriteHeader(http.StatusServiceUnavailable)
+	}
+	_ = json.NewEncoder(w).Encode(h)
+}

@@ -1,0 +1,173 @@
+// Package node builds one node from its settings. It is the only place where the
+// parts are wired together.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"keyup/board"
+	"keyup/firmware/dialog"
+	"keyup/firmware/document"
+	"keyup/firmware/panel"
+	"keyup/firmware/plan"
+	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/participating"
+	"keyup/media/relay"
+	"keyup/media/udp"
+	"keyup/storage"
+)
+
+// Settings are what `keyup run` is told.
+type Settings struct {
+	Data     string
+	Plan     *plan.Plan   // applied if it differs from the last; may be nil
+	Board    *board.Board // nil for a node without a panel
+	Listen   netip.Addr
+	SIPPort  uint16 // zero takes any free port
+	HTTPPort uint16 // likewise
+	MaxCalls int    // zero is the default
+	Log      *slog.Logger
+}
+
+// A Node is running. Its fields do not change.
+type Node struct {
+	SIP, HTTP netip.AddrPort
+	Library   *document.Library
+	Secrets   []plan.Secret // generated for the plan; not to be had again
+	Panel     *panel.Panel  // nil without a board
+	Sim       *board.Sim    // nil unless the board is simulated
+
+	log      *slog.Logger
+	store    *storage.Store
+	relay    *relay.Relay
+	endpoint *dialog.Endpoint
+	calls    *controlling.Function
+	clients  *participating.Function
+	closers  []func()
+}
+
+// Start returns once calls can be made. All that can fail comes before the plan
+// is applied, so that a failed start changes nothing and loses no new secret.
+func Start(s Settings) (_ *Node, err error) {
+	n := &Node{log: s.Log}
+	defer func() {
+		if err != nil {
+			n.Close()
+		}
+	}()
+	if n.store, err = storage.Open(s.Data, s.Log); err != nil {
+		return nil, err
+	}
+	n.onClose(n.store.Close)
+	if n.Library, err = document.OpenLibrary(n.store); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Data, err)
+	}
+	if err := n.startCalls(s); err != nil {
+		return nil, err
+	}
+	web, err := net.Listen(udp.Network("tcp", s.Listen), netip.AddrPortFrom(s.Listen, s.HTTPPort).String())
+	if err != nil {
+		return nil, listenError("HTTP", s.Listen, s.HTTPPort, err)
+	}
+	n.HTTP = netip.AddrPortFrom(s.Listen, udp.AddrPort(web.Addr()).Port())
+	n.onClose(func() { _ = web.Close() })
+	if err := n.openPanel(s.Board); err != nil {
+		return nil, err
+	}
+	if err := n.apply(s.Plan); err != nil {
+		return nil, err
+	}
+	n.endpoint.Serve(n.clients)
+	if n.Panel != nil {
+		n.background(n.tendPanel)
+	}
+	n.serveHTTP(web)
+	return n, nil
+}
+
+func listenError(what string, ip netip.Addr, port uint16, err error) error {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return fmt.Errorf("cannot listen for %s on %v: %w", what, netip.AddrPortFrom(ip, port), err)
+}
+
+func (n *Node) startCalls(s Settings) (err error) {
+	if n.relay, err = relay.Start(s.Listen); err != nil {
+		return err
+	}
+	n.onClose(n.relay.Close)
+	if n.endpoint, err = dialog.Listen(netip.AddrPortFrom(s.Listen, s.SIPPort), s.Log); err != nil {
+		return listenError("SIP", s.Listen, s.SIPPort, err)
+	}
+	n.SIP = n.endpoint.Addr()
+	n.onClose(n.endpoint.Close)
+	n.calls = controlling.New(controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log}, n.Library.Current())
+	n.onClose(n.calls.Close)
+	n.clients = participating.New(n.endpoint, n.calls, n.Library.Current(), nil, s.Log)
+	n.Library.Watch(n.clients.Update)
+	return nil
+}
+
+// apply holds even if the disk has failed: the plan is what the calls need.
+func (n *Node) apply(p *plan.Plan) error {
+	if p == nil || p.Fingerprint() == n.Library.Current().Plan {
+		return nil
+	}
+	return n.Library.EditRegardless(func(set *document.Set) (err error) {
+		n.Secrets, err = p.Apply(set)
+		set.Plan = p.Fingerprint()
+		return err
+	})
+}
+
+func (n *Node) serveHTTP(listener net.Listener) {
+	routes := http.NewServeMux()
+	routes.HandleFunc("GET /healthz", n.serveHealth)
+	server := &http.Server{
+		Handler: routes, ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: time.Minute,
+	}
+	n.background(func(ctx context.Context) {
+		context.AfterFunc(ctx, func() { _ = server.Close() })
+		_ = server.Serve(listener)
+	})
+}
+
+// Local is the SIP address for a client on this machine.
+func (n *Node) Local() netip.AddrPort {
+	if n.SIP.Addr().IsUnspecified() {
+		return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), n.SIP.Port())
+	}
+	return n.SIP
+}
+
+// background runs f until the node closes.
+func (n *Node) background(f func(context.Context)) {
+	ctx, stop := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { f(ctx) })
+	n.onClose(func() {
+		stop()
+		running.Wait()
+	})
+}
+
+func (n *Node) onClose(f func()) { n.closers = append(n.closers, f) }
+
+// Close ends all calls and frees everything, the last started first.
+func (n *Node) Close() {
+	for _, f := range slices.Backward(n.closers) {
+		f()
+	}
+	n.closers = nil
+}

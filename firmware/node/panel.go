@@ -1,0 +1,80 @@
+package node
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"keyup/board"
+	"keyup/firmware/client"
+	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
+	"keyup/firmware/panel"
+)
+
+func (n *Node) openPanel(b *board.Board) error {
+	if b == nil {
+		return nil
+	}
+	hardware, err := b.Open()
+	if err != nil {
+		return err
+	}
+	n.Panel, n.Sim = panel.Start(hardware, n.log.With("at", "panel")), hardware.Sim
+	n.onClose(n.Panel.Close)
+	return nil
+}
+
+// Login lets a part of this process log on as a user, with the stored hash.
+func (n *Node) Login(user string) client.Login {
+	return client.Login{Node: n.Local(), User: user, Hash: func(name, _ string) string {
+		_, hash := n.Library.Current().Login(name)
+		return hash
+	}}
+}
+
+// tendPanel keeps the panel's user and groups as the documents have them, and
+// its fault lamp in step with the disk.
+func (n *Node) tendPanel(ctx context.Context) {
+	changed := make(chan struct{}, 1)
+	n.Library.Watch(func(*document.Set) {
+		select {
+		case changed <- struct{}{}:
+		default:
+		}
+	})
+	var assigned []string
+	for {
+		set := n.Library.Current()
+		if want := panelOf(set); !slices.Equal(want, assigned) {
+			if err := n.Panel.Assign(n.Login(want[0]), want[1:]); err == nil {
+				assigned = want
+			}
+		}
+		if n.store.Fault() != nil {
+			n.Panel.Report("storage", "the disk cannot be written")
+		} else {
+			n.Panel.Report("storage", "")
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+// panelOf lists the panel's user, and then its groups: the user's, unless the
+// plan chooses among them.
+func panelOf(set *document.Set) []string {
+	groups := set.PanelGroups
+	if profile := set.Profiles[set.PanelUser]; len(groups) == 0 && profile != nil {
+		groups = profile.Groups
+	}
+	names := []string{set.PanelUser}
+	for _, id := range groups {
+		names = append(names, mcptt.Name(id, set.Domain))
+	}
+	return names
+}
