@@ -56,7 +56,7 @@ func TestOthersMessages(t *testing.T) {
 		"cims-invite-rejoin":  "0 INVITE; tagged; requires tags; 2 parts; " + cims + "; session-type=prearranged; request-uri=tel:g101; client-id=" + client,
 		"cims-publish-service-authorisation": "0 PUBLISH; expires 4294967295; 2 parts; access-token=eyJhbGciOiJSUzI1NiIsImtpZCI6ImNpbXMifQ.eyJtY3B0d; " +
 			"client-id=" + client + "; {" + client + " true} <nil>",
-		"cims-subscribe-conference":       "0 SUBSCRIBE; expires 4294967295; 1 parts; request-uri=tel:g101",
+		"cims-subscribe-conference":       "0 SUBSCRIBE; expires 4294967295; tagged; 1 parts; request-uri=tel:g101",
 		"clearwater-200-register":         "200 REGISTER",
 		"clearwater-third-party-register": "0 REGISTER; expires 300; 1 parts",
 		"jain-500-empty-reason":           "500 INVITE",
@@ -64,7 +64,7 @@ func TestOthersMessages(t *testing.T) {
 		"sipp-invite-three-part":          "0 INVITE; 3 parts; 183 MCPTT codec required (SIP 488); session-type=private",
 		"sipp-register-mcptt-info": "0 REGISTER; tagged; 1 parts; access-token=REDACTED" + strings.Repeat("x", 40) +
 			"; client-id=urn:uuid:00000000-0000-1000-8000-AABBCCDDEEFF",
-		"vectorcore-180-invite":              "180 INVITE; tagged",
+		"vectorcore-180-invite":              "180 INVITE",
 		"vectorcore-200-invite-group":        "200 INVITE; tagged; 1 parts; 127.0.0.1:40000 [{96 bandwidth-efficient 0}] 40002 mc_queueing",
 		"vectorcore-200-publish-affiliation": "200 PUBLISH; expires 4294967295",
 		"vectorcore-200-register":            "200 REGISTER; tagged",

@@ -24,6 +24,10 @@ const (
 	OctetAligned                      // section 4.4
 )
 
+func (p Packing) String() string {
+	return [...]string{BandwidthEfficient: "bandwidth-efficient", OctetAligned: "octet-aligned"}[p]
+}
+
 // A Format is how one party has agreed to carry AMR-WB in RTP.
 type Format struct {
 	PayloadType uint8

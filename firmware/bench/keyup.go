@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"keyup/firmware/client"
+	"keyup/firmware/document"
+	"keyup/firmware/e2e/handset"
+	"keyup/firmware/radiocheck"
+	"keyup/hal/sound"
+)
+
+const domain, secret = "bench.example", "secret"
+
+// planOf has users u0, u1, ... and groups g0, g1, ... of so many members each.
+func planOf(users, groups, members int) []byte {
+	text := []byte("domain: " + domain + "\nusers:\n")
+	for i := range users {
+		text = fmt.Appendf(text, "  - {id: u%d, name: User %[1]d, secret: %s}\n", i, secret)
+	}
+	text = append(text, "groups:\n"...)
+	for g := range groups {
+		names := make([]string, members)
+		for i := range names {
+			names[i] = fmt.Sprint("u", (g*users/groups+i)%users)
+		}
+		text = fmt.Appendf(text, "  - {id: g%d, talk-limit: 1h, members: [%s]}\n", g, strings.Join(names, ", "))
+	}
+	return text
+}
+
+// startNode returns once the node takes calls.
+func (b *bench) startNode(dir string, plan []byte) (pid int, sip netip.AddrPort) {
+	check(os.WriteFile(dir+"/plan.yaml", plan, 0o600))
+	cmd := exec.Command(b.Keyup, "run", "--data", dir+"/data", "--plan", dir+"/plan.yaml", "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")
+	out := must(cmd.StdoutPipe())
+	pid = b.start(cmd)
+	var address string
+	must(fmt.Fscanf(out, "Keyup is up: SIP on %s", &address))
+	return pid, netip.MustParseAddrPort(strings.TrimSuffix(address, ","))
+}
+
+// startKeyup sets a prearranged call up by SIP, with the floor granted to u0.
+func (b *bench) startKeyup(r *relay) {
+	sockets := append([]socket{b.newSocket()}, r.listeners...)
+	pid, sip := b.startNode(b.tempDir(), planOf(len(sockets), 1, len(sockets)))
+	crew := make([]*handset.Handset, len(sockets))
+	for i := range crew {
+		crew[i] = handset.New(b, sip, fmt.Sprint("u", i), domain)
+		crew[i].Register(secret)
+	}
+	sdp := func(i int, options string) handset.Body {
+		body := crew[i].SDP(options)
+		body.Text = strings.Replace(body.Text, fmt.Sprint("m=audio ", handset.Addr(crew[i].Audio).Port()), fmt.Sprint("m=audio ", sockets[i].port), 1)
+		return body
+	}
+	invite := crew[0].Invite("mcptt", sdp(0, "mc_granted;mc_implicit_request"), handset.Info(handset.URI("mcptt-request-uri", crew[0].ID("g0"))))
+	for i := 1; i < len(crew); i++ {
+		crew[i].Respond(crew[i].Expect("INVITE"), 200, sdp(i, ""))
+	}
+	crew[0].Final(invite)
+	audio, _ := crew[0].Peer()
+	r.name, r.pid = "Keyup", pid
+	r.talk = func(sequence int) { sockets[0].send(int(audio.Port()), rtpPacket(96, sequence, 320)) }
+}
+
+// mouthToEar uses new panels each time, so that every press sets a call up and
+// meets jitter buffers that have yet to learn: the slowest case.
+func (b *bench) mouthToEar() {
+	const rounds, stations = 10, 4
+	_, sip := b.startNode(b.tempDir(), planOf(stations, 1, stations))
+	phrase := radiocheck.Phrase()
+	speech := radiocheck.Speech(sound.Clip{Rate: phrase.Rate, Samples: phrase.Samples[:phrase.Rate]})
+	var delays, grants []time.Duration
+	for range rounds {
+		b.scope(func() {
+			crew := make([]*radiocheck.Station, stations)
+			for i := range crew {
+				crew[i] = b.station(sip, fmt.Sprint("u", i))
+			}
+			turn := must(crew[0].Talk(context.Background(), speech, crew[1:]...))
+			grants = append(grants, turn.Grant)
+			for _, h := range turn.Heard {
+				if delays = append(delays, h.MouthToEar); h.Frames != turn.Frames || h.Likeness < radiocheck.Alike {
+					b.Fatalf("%d of %d frames were heard, with a likeness of %.2f", h.Frames, turn.Frames, h.Likeness)
+				}
+			}
+		})
+	}
+	ms := func(d time.Duration) float64 { return d.Seconds() * 1000 }
+	fmt.Printf("Simulated boards, %d first presses, %d listeners\n", rounds, stations-1)
+	fmt.Printf("  key to grant, with the call's set-up: median %.1f ms, worst %.1f ms\n", ms(quantile(grants, 0.5)), ms(slices.Max(grants)))
+	fmt.Printf("  mouth to ear: best %.1f ms, median %.1f ms\n", ms(slices.Min(delays)), ms(quantile(delays, 0.5)))
+	aim("mouth to ear in ms, the worst", ms(slices.Max(delays)), 120)
+}
+
+func (b *bench) station(sip netip.AddrPort, user string) *radiocheck.Station {
+	b.sleep(time.Duration(time.Now().UnixNano()) % (20 * time.Millisecond)) // real sound cards are not in step
+	login := client.Login{Node: sip, User: user, Hash: func(name, domain string) string { return document.HashSecret(name, domain, secret) }}
+	s := must(radiocheck.NewStation(user, login, []string{"g0"}, slog.New(slog.DiscardHandler)))
+	b.Cleanup(s.Panel.Close)
+	check(s.AwaitReady(context.Background()))
+	return s
+}

@@ -1,0 +1,108 @@
+// Bench measures the real binary beside its peers, on loopback, in one run.
+// docs/performance.md gives the method and the figures.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+)
+
+// A bench is one run. It is also a handset.T.
+type bench struct {
+	Keyup     string   `help:"The binary to measure." required:""`
+	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
+	Listeners int      `default:"100" help:"For the relay."`
+	Frames    int      `default:"1500" help:"Packets through each relay."`
+	Only      []string `help:"Some of: relay, mouth-to-ear, plan."`
+
+	interrupted <-chan struct{}
+	cleanups    []func()
+}
+
+func main() {
+	if os.Args[0] == bareName {
+		runBare(os.Args[1:])
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	b := &bench{interrupted: ctx.Done()}
+	kong.Parse(b)
+	for _, part := range []struct {
+		name string
+		run  func()
+	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}} {
+		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
+			b.scope(part.run)
+			fmt.Println()
+		}
+	}
+}
+
+// scope runs f and then the clean-ups that it asked for, even after a failure.
+func (b *bench) scope(f func()) {
+	outer := b.cleanups
+	b.cleanups = nil
+	defer func() {
+		for _, cleanup := range slices.Backward(b.cleanups) {
+			cleanup()
+		}
+		b.cleanups = outer
+	}()
+	f()
+}
+
+func (*bench) Helper()                           {}
+func (*bench) Fatalf(format string, args ...any) { panic(fmt.Sprintf(format, args...)) }
+func (b *bench) Cleanup(f func())                { b.cleanups = append(b.cleanups, f) }
+
+func (b *bench) sleep(d time.Duration) {
+	select {
+	case <-b.interrupted:
+		b.Fatalf("interrupted")
+	case <-time.After(d):
+	}
+}
+
+func (b *bench) tempDir() string {
+	dir := must(os.MkdirTemp("", "keyup-bench"))
+	b.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
+}
+
+// start returns the process ID.
+func (b *bench) start(cmd *exec.Cmd) int {
+	check(cmd.Start())
+	b.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	return cmd.Process.Pid
+}
+
+// quantile is the value that a share q of the times do not exceed.
+func quantile(times []time.Duration, q float64) time.Duration {
+	return slices.Sorted(slices.Values(times))[min(int(q*float64(len(times))), len(times)-1)]
+}
+
+func aim(what string, value, limit float64) {
+	fmt.Printf("  %-44s %7.2f   aim: at most %-5g %s\n", what, value, limit, map[bool]string{true: "met", false: "MISSED"}[value <= limit])
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}

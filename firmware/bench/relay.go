@@ -1,0 +1,140 @@
+package main
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"keyup/media/udp"
+)
+
+const warmUp = 50 // packets
+
+// A relay is a running process that passes one talker's packets to all listeners.
+type relay struct {
+	name      string
+	pid       int
+	talk      func(sequence int)
+	listeners []socket
+
+	sent      time.Time
+	delays    []time.Duration // to the last listener, for each packet
+	delivered int
+	cpu       time.Duration
+}
+
+func (r *relay) median() float64  { return quantile(r.delays, 0.5).Seconds() }
+func (r *relay) cpuEach() float64 { return r.cpu.Seconds() / float64(r.delivered) }
+
+// collect reads what the last packet became.
+func (r *relay) collect() {
+	var last time.Duration
+	for _, l := range r.listeners {
+		for at, ok := l.read(); ok; at, ok = l.read() {
+			r.delivered, last = r.delivered+1, max(last, at.Sub(r.sent))
+		}
+	}
+	r.delays = append(r.delays, last)
+}
+
+// relays gives each relay a packet in every 20 ms, in a shuffled order, so that
+// whatever else the machine does falls on all of them alike.
+func (b *bench) relays() {
+	var all []*relay
+	for _, start := range []func(*relay){b.startBare, b.startMumble, b.startRTPEngine, b.startKeyup} {
+		r := &relay{}
+		for range b.Listeners {
+			r.listeners = append(r.listeners, b.newSocket())
+		}
+		start(r)
+		all = append(all, r)
+	}
+	for sequence := range warmUp + b.Frames {
+		for _, i := range rand.Perm(len(all)) {
+			r := all[i]
+			if r.collect(); sequence == warmUp {
+				r.delays, r.delivered, r.cpu = nil, 0, -cpuTime(r.pid)
+			}
+			r.sent = time.Now()
+			r.talk(sequence)
+			b.sleep(20 * time.Millisecond / time.Duration(len(all)))
+		}
+	}
+	fmt.Printf("One talker, %d listeners, %d packets; delay to the last listener\n", b.Listeners, b.Frames)
+	const row = "  %-14v %10v %12v %12v %18v\n"
+	fmt.Printf(row, "", "lost", "median µs", "99th µs", "CPU ns per packet")
+	for _, r := range all {
+		r.collect()
+		r.cpu += cpuTime(r.pid)
+		fmt.Printf(row, r.name, b.Listeners*b.Frames-r.delivered, int(r.median()*1e6), quantile(r.delays, 0.99).Microseconds(), int(r.cpuEach()*1e9))
+	}
+	for _, r := range all {
+		if r.delivered < b.Listeners*b.Frames*99/100 {
+			b.Fatalf("%s lost too much for its figures to mean anything", r.name)
+		}
+	}
+	bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
+	aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.2)
+	aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.8)
+	aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.8)
+}
+
+// cpuTime is that of all threads of a process.
+func cpuTime(pid int) (total time.Duration) {
+	for _, name := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))) {
+		var ns time.Duration
+		text, _ := os.ReadFile(name)
+		_, _ = fmt.Sscan(string(text), &ns)
+		total += ns
+	}
+	return total
+}
+
+// A socket is known to no poller, so a packet for it wakes nobody. The kernel
+// stamps the time of arrival.
+type socket struct{ fd, port int }
+
+func loopback(port int) *unix.SockaddrInet4 {
+	return &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port}
+}
+
+func (b *bench) newSocket() socket {
+	fd := must(unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0))
+	b.Cleanup(func() { _ = unix.Close(fd) })
+	check(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1))
+	check(unix.Bind(fd, loopback(0)))
+	bound, _ := must(unix.Getsockname(fd)).(*unix.SockaddrInet4)
+	return socket{fd, bound.Port}
+}
+
+func (s socket) send(port int, packet []byte) { check(unix.Sendto(s.fd, packet, 0, loopback(port))) }
+
+func (s socket) read() (arrived time.Time, ok bool) {
+	var packet [1500]byte
+	var control [64]byte
+	if _, _, _, _, err := unix.Recvmsg(s.fd, packet[:], control[:], unix.MSG_DONTWAIT); err != nil {
+		return arrived, false
+	}
+	var stamp unix.Timespec
+	must(binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &stamp))
+	return time.Unix(stamp.Unix()), true
+}
+
+// rtpPacket has the size of one AMR-WB frame at 23.85 kbit/s, octet-aligned.
+func rtpPacket(payloadType byte, sequence, samples int) []byte {
+	packet := binary.BigEndian.AppendUint16([]byte{0x80, payloadType}, uint16(sequence))
+	packet = append(binary.BigEndian.AppendUint32(packet, uint32(sequence*samples)), 1, 2, 3, 4, 0xf0, 0x44)
+	return append(packet, make([]byte, 60)...)
+}
+
+func freePort() int {
+	l := must(net.Listen("tcp", "127.0.0.1:0"))
+	defer l.Close()
+	return int(udp.AddrPort(l.Addr()).Port())
+}
