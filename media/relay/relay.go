@@ -11,8 +11,12 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"os"
+	"runtime"
 	"sync"
 	"sync/atomic"
+	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -48,7 +52,13 @@ func Start(ip netip.Addr) (*Relay, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the relay: %w", err)
 	}
-	go r.run()
+	file := os.NewFile(uintptr(r.epoll), "relay")
+	poller, _ := file.SyscallConn() // fails only for a nil file
+	go func() {
+		defer close(r.done)
+		defer file.Close()
+		r.run(poller)
+	}()
 	return r, nil
 }
 
@@ -62,7 +72,7 @@ func open(ip netip.Addr) (*Relay, error) {
 	if r.wake, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
 		return nil, errors.Join(err, unix.Close(r.epoll))
 	}
-	if err := r.watch(r.wake); err != nil {
+	if err := errors.Join(r.watch(r.wake), unix.SetNonblock(r.epoll, true)); err != nil {
 		return nil, errors.Join(err, unix.Close(r.epoll), unix.Close(r.wake))
 	}
 	return r, nil
@@ -154,6 +164,7 @@ func (r *Relay) callReader() { _, _ = unix.Write(r.wake, []byte{1, 0, 0, 0, 0, 0
 // holds the lock the eventfd stays readable, and packets are served meanwhile.
 func (r *Relay) chores() bool {
 	if !r.mu.TryLock() {
+		runtime.Gosched()
 		return true
 	}
 	defer r.mu.Unlock()
@@ -166,27 +177,33 @@ func (r *Relay) chores() bool {
 	r.retired = nil
 	if r.stopping {
 		_ = unix.Close(r.wake)
-		_ = unix.Close(r.epoll)
 	}
 	return !r.stopping
 }
 
-func (r *Relay) run() {
-	defer close(r.done)
+// run waits in Go's poller and makes only raw system calls. Blocking in an
+// ordinary one would wake the runtime's monitor thread for each packet, and that
+// costs as much as sending to a hundred listeners.
+func (r *Relay) run(poller syscall.RawConn) {
 	reader := newReader(r)
 	var events [64]unix.EpollEvent
-	for {
-		n, err := unix.EpollWait(r.epoll, events[:], -1)
-		if err != nil {
-			continue // a signal
-		}
-		// One packet from each ready call in turn: a flood on one starves no other.
-		for _, event := range events[:n] {
-			if s := (*r.streams.Load())[event.Fd]; s != nil {
-				reader.forward(s)
-			} else if int(event.Fd) == r.wake && !r.chores() {
-				return
+	_ = poller.Read(func(epoll uintptr) (stop bool) {
+		for {
+			n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&events)), uintptr(len(events)), 0, 0, 0)
+			if errno != 0 {
+				continue // a signal
+			}
+			if n == 0 {
+				return false
+			}
+			// One packet from each ready call in turn: a flood on one starves no other.
+			for _, event := range events[:n] {
+				if s := (*r.streams.Load())[event.Fd]; s != nil {
+					reader.forward(s)
+				} else if int(event.Fd) == r.wake && !r.chores() {
+					return true
+				}
 			}
 		}
-	}
+	})
 }
