@@ -79,8 +79,11 @@ func (w wire) path(key string) []any { return []any{w.section, string(w.role), k
 
 func (b *Board) wires() []wire {
 	return slices.DeleteFunc([]wire{
-		{b.Keys.PTT, PTT, "keys"}, {b.Keys.Group, GroupKey, "keys"},
-		{b.Lamps.Transmit, TransmitLamp, "lamps"}, {b.Lamps.Receive, ReceiveLamp, "lamps"}, {b.Lamps.Fault, FaultLamp, "lamps"},
+		{b.Keys.PTT, PTT, "keys"},
+		{b.Keys.Group, GroupKey, "keys"},
+		{b.Lamps.Transmit, TransmitLamp, "lamps"},
+		{b.Lamps.Receive, ReceiveLamp, "lamps"},
+		{b.Lamps.Fault, FaultLamp, "lamps"},
 	}, func(w wire) bool { return w.Line == nil })
 }
 
@@ -121,10 +124,10 @@ func Load(name string) (*Board, error) {
 
 func (b *Board) check() error {
 	b.Chip, b.Sound.Card = strings.TrimSpace(b.Chip), strings.TrimSpace(b.Sound.Card)
-	switch real := b.Simulation == nil; {
-	case real && b.Chip == "":
+	switch physical := b.Simulation == nil; {
+	case physical && b.Chip == "":
 		return b.file.Errorf(nil, "the board needs the label of its GPIO chip, such as: chip: pinctrl-bcm2711")
-	case real && b.Sound.Card == "":
+	case physical && b.Sound.Card == "":
 		return b.file.Errorf([]any{"sound"}, "the board needs a sound card, such as: sound: {card: USB-Audio}")
 	case b.Keys.PTT == nil:
 		return b.file.Errorf([]any{"keys"}, "the board needs a PTT key, such as: keys: {ptt: {line: GPIO17}}")

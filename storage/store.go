@@ -49,7 +49,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	var faults [2]error
 	for i, f := range s.copies {
 		found[i], faults[i] = f.read()
-		if newer := (newerFormatError(0)); errors.As(faults[i], &newer) {
+		if newer := newerFormatError(0); errors.As(faults[i], &newer) {
 			s.Close()
 			return nil, fmt.Errorf("%s: %w", f.path, newer)
 		}

@@ -25,7 +25,7 @@ type Config struct {
 	Log    *slog.Logger
 }
 
-// A Client's methods may be called from any goroutine. Only Close blocks.
+// A Client may be used from any goroutine. Only Close blocks.
 type Client struct {
 	config   Config
 	endpoint *dialog.Endpoint

@@ -163,14 +163,15 @@ func (s *Session) offerChange(r *Request) {
 		s.invited = r
 	}
 	r.respond = func(status int, c Content) {
-		if status/100 != 2 {
+		switch {
+		case status/100 != 2:
 			if r.send(status, c); status >= 300 && s.invited == r {
 				s.invited = nil
 				s.proceed()
 			}
-		} else if s.state == established {
+		case s.state == established:
 			s.sendOK(r, c)
-		} else {
+		default:
 			r.send(481, Content{})
 		}
 	}

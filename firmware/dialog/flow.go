@@ -172,7 +172,7 @@ func (e *Endpoint) read(f Flow) {
 		}
 		_ = reader.UnreadByte()
 		_ = conn.SetReadDeadline(time.Now().Add(stallTime))
-		data, err := readFramed(reader)
+		data, err := ReadFramed(reader)
 		if errors.Is(err, errTooLarge) || errors.Is(err, errLength) {
 			e.refuse(f, data, err) // and the stream cannot be followed any further
 		}
@@ -190,9 +190,9 @@ var (
 	errLength   = errors.New("Content-Length is not a number")
 )
 
-// readFramed reads one message from a stream (RFC 3261 18.3). With an error it
+// ReadFramed reads one message from a stream (RFC 3261 18.3). With an error it
 // returns as much of the header as there was.
-func readFramed(reader *bufio.Reader) ([]byte, error) {
+func ReadFramed(reader *bufio.Reader) ([]byte, error) {
 	var data []byte
 	for !bytes.HasSuffix(data, []byte("\n\r\n")) && !bytes.HasSuffix(data, []byte("\n\n")) {
 		line, err := reader.ReadSlice('\n')

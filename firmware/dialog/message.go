@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -25,13 +26,13 @@ type Content struct {
 
 // With returns a copy with one more header field.
 func (c Content) With(name, value string) Content {
-	c.Fields = append(c.Fields[:len(c.Fields):len(c.Fields)], Field{name, value})
+	c.Fields = append(slices.Clip(c.Fields), Field{name, value})
 	return c
 }
 
 // WithPart returns a copy with one more body.
 func (c Content) WithPart(contentType string, body []byte) Content {
-	c.Parts = append(c.Parts[:len(c.Parts):len(c.Parts)], Part{Type: contentType, Body: body})
+	c.Parts = append(slices.Clip(c.Parts), Part{Type: contentType, Body: body})
 	return c
 }
 

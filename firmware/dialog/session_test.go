@@ -116,9 +116,9 @@ func TestA200IsRepeatedUntilTheSessionIsGivenUp(t *testing.T) {
 	withPeer(t, func(p *peer) {
 		s := p.call()
 		p.do(func() { s.Accept(offer("ours")) })
-		for _, ms := range []time.Duration{0, 500, 1500, 3500, 7500, 11500, 15500, 19500, 23500, 27500, 31500} {
+		for _, ms := range []int{0, 500, 1500, 3500, 7500, 11500, 15500, 19500, 23500, 27500, 31500} {
 			p.gets("200 INVITE")
-			p.at(ms * time.Millisecond)
+			p.at(time.Duration(ms) * time.Millisecond)
 		}
 		p.gets("BYE")
 		p.at(timeout)
@@ -284,9 +284,9 @@ func TestCallerRaisesItsIntervalAndRefreshesByUPDATE(t *testing.T) {
 		invite = p.gets("INVITE", "Session-Expires: 2000", "Min-SE: 2000", "CSeq: 2 INVITE", "To: <sip:peer@h>")
 		p.respond(invite, 200, "Session-Expires: 2000;refresher=uac", "Allow: INVITE, UPDATE")
 		p.gets("ACK")
-		for _, seconds := range []time.Duration{1000, 2000} {
+		for _, seconds := range []int{1000, 2000} {
 			p.respond(p.gets("UPDATE"), 200, "Session-Expires: 2000;refresher=uac")
-			p.at(seconds * time.Second)
+			p.at(time.Duration(seconds) * time.Second)
 		}
 		p.told("answered")
 	})

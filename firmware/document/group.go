@@ -1,11 +1,12 @@
 package document
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"keyup/firmware/mcptt"
@@ -33,6 +34,11 @@ const (
 	WatchConference   Action = "on-network-allow-conference-state"
 )
 
+// AllActions lists them, those of OMA's namespace first.
+func AllActions() []Action {
+	return []Action{Initiate, Join, EmergencyCall, ImminentPerilCall, EmergencyAlert, GetMemberList, WatchConference}
+}
+
 // GroupSettings is the part of a group document that a plan can state.
 // A limit of zero is no limit; a time of zero is the node's default.
 type GroupSettings struct {
@@ -49,6 +55,34 @@ type GroupSettings struct {
 	MaxDuration     time.Duration // TNG3
 	RequiredTimeout time.Duration // TNG1
 	Proceed         bool          // when TNG1 expires; else abandon
+	ICS205          Channel
+}
+
+// A Channel is what an ICS-205 says of a group. The node keeps it only to write
+// the form again.
+type Channel struct {
+	Zone       string `yaml:"zone,omitempty"`
+	Number     string `yaml:"number,omitempty"`
+	Function   string `yaml:"function,omitempty"`
+	Assignment string `yaml:"assignment,omitempty"`
+	RXFreq     string `yaml:"rx-freq,omitempty"`
+	RXTone     string `yaml:"rx-tone,omitempty"`
+	TXFreq     string `yaml:"tx-freq,omitempty"`
+	TXTone     string `yaml:"tx-tone,omitempty"`
+	Mode       string `yaml:"mode,omitempty"`
+	Remarks    string `yaml:"remarks,omitempty"`
+}
+
+// Fields gives the channel's texts by their keys in a plan.
+func (c *Channel) Fields() iter.Seq2[string, *string] {
+	return func(yield func(string, *string) bool) {
+		for field, value := range reflect.ValueOf(c).Elem().Fields() {
+			key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+			if text, _ := reflect.TypeAssert[*string](value.Addr()); !yield(key, text) {
+				return
+			}
+		}
+	}
 }
 
 // A Member is an entry of a group's list.
@@ -126,7 +160,7 @@ func (m *Member) settings() []setting {
 
 // ParseGroup reads a group document.
 func ParseGroup(source Source) (*Group, error) {
-	root, err := xmltree.Parse(source, "group")
+	root, err := xmltree.Parse(source, GroupRoot)
 	if err != nil {
 		return nil, err
 	}
@@ -137,7 +171,8 @@ func ParseGroup(source Source) (*Group, error) {
 	}
 	var action string
 	settings := append([]setting{ // OMA's elements, which those of 3GPP override
-		{"invite-members", &g.Prearranged}, {"max-participant-count", &g.MaxParticipants},
+		{"invite-members", &g.Prearranged},
+		{"max-participant-count", &g.MaxParticipants},
 		{"preconfigured-group-use-only", &g.PreconfiguredOnly},
 	}, g.settings(&action)...)
 	if err := readSettings(service, settings...); err != nil {
@@ -147,6 +182,9 @@ func ParseGroup(source Source) (*Group, error) {
 		if err := (setting{"talk-limit", &g.TalkLimit}).set(limit); err != nil {
 			return nil, err
 		}
+	}
+	for key, text := range g.ICS205.Fields() {
+		*text = xmltree.Attr(service, "ics205-"+key)
 	}
 	g.Proceed, g.MaxDuration, g.Speech = action == "proceed", limitOrZero(g.MaxDuration), offersSpeech(service)
 	for _, e := range xmltree.Children(xmltree.Child(service, "ruleset"), "rule") {
@@ -207,16 +245,20 @@ func readRule(e *xmltree.Element) rule {
 // that all else in it survives.
 func (s GroupSettings) Write(old *Group) (*Group, error) {
 	var root *xmltree.Element
-	if old == nil {
+	switch {
+	case old == nil:
 		root = newGroupTree()
-	} else if s.equal(old.GroupSettings) {
+	case s.equal(old.GroupSettings):
 		return old, nil
-	} else {
+	default:
 		root = old.tree()
 	}
 	service := groupNS.Need(root, "list-service")
 	service.CreateAttr("uri", s.ID)
 	keyupNS.SetAttr(service, "talk-limit", formatDuration(s.TalkLimit))
+	for key, text := range s.ICS205.Fields() {
+		keyupNS.SetAttr(service, "ics205-"+key, *text)
+	}
 	groupNS.Need(service, "display-name").SetText(s.Name)
 	groupNS.Flag(service, "max-participant-count", false)
 	action := map[bool]string{true: "proceed", false: "abandon"}[s.Proceed]
@@ -239,7 +281,7 @@ func (s GroupSettings) equal(other GroupSettings) bool { return reflect.DeepEqua
 
 // newGroupTree spells out all that would lock a handset out by its absence.
 func newGroupTree() *xmltree.Element {
-	root := groupNS.Root("group")
+	root := groupNS.Root(GroupRoot)
 	service := groupNS.Add(root, "list-service", "")
 	groupNS.Add(service, "display-name", "")
 	groupNS.Add(service, "list", "")
@@ -247,10 +289,10 @@ func newGroupTree() *xmltree.Element {
 	rule.CreateAttr("id", "members")
 	groupNS.Add(policyNS.Add(rule, "conditions", ""), "is-list-member", "")
 	actions := policyNS.Add(rule, "actions", "")
-	for _, a := range []Action{Initiate, Join} {
+	for _, a := range AllActions()[:2] {
 		groupNS.Add(actions, string(a), "true")
 	}
-	for _, a := range []Action{EmergencyCall, ImminentPerilCall, EmergencyAlert, GetMemberList, WatchConference} {
+	for _, a := range AllActions()[2:] {
 		groupInfoNS.Add(actions, string(a), "true")
 	}
 	enabler := xdmNS.Need(service, "supported-services", "service")
@@ -268,6 +310,3 @@ func (g *Group) WithoutMembers() *xmltree.Element {
 	groupNS.Flag(xmltree.Child(root, "list-service"), "list", false)
 	return root
 }
-
-// Title is the group's name, or else its ID.
-func (s *GroupSettings) Title() string { return cmp.Or(s.Name, s.ID) }

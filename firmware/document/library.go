@@ -37,6 +37,19 @@ func (l *Library) Watch(f func(*Set)) {
 	l.watchers = append(l.watchers, f)
 }
 
+// Changes returns a channel that has a value whenever Current has changed since
+// the last was taken.
+func (l *Library) Changes() <-chan struct{} {
+	changed := make(chan struct{}, 1)
+	l.Watch(func(*Set) {
+		select {
+		case changed <- struct{}{}:
+		default:
+		}
+	})
+	return changed
+}
+
 // Edit lets edit change a clone of the current Set, and puts the result in force
 // once it is on disk. It blocks, so it must not be called on a loop.
 func (l *Library) Edit(edit func(*Set) error) error { return l.edit(edit, l.store.Commit) }

@@ -18,6 +18,8 @@ var profileNS = xmltree.Namespace{Prefix: "mcpttup", URI: "urn:3gpp:mcptt:user-p
 // unlimited is written where a handset would take an absent limit for a low one.
 const unlimited = 65535
 
+func orUnlimited(limit int) int { return cmp.Or(limit, unlimited) }
+
 // ProfileSettings is the part of a user profile that a plan can state.
 type ProfileSettings struct {
 	ID              string
@@ -42,7 +44,7 @@ type Profile struct {
 
 // ParseProfile reads a user profile.
 func ParseProfile(source Source) (*Profile, error) {
-	root, err := xmltree.Parse(source, "mcptt-user-profile")
+	root, err := xmltree.Parse(source, ProfileRoot)
 	if err != nil {
 		return nil, err
 	}
@@ -118,17 +120,18 @@ func readRights(root *xmltree.Element) map[Right]bool {
 // that all else in it survives.
 func (s ProfileSettings) Write(old *Profile) (*Profile, error) {
 	var root *xmltree.Element
-	if old == nil {
+	switch {
+	case old == nil:
 		root = newProfileTree(s.ID)
-	} else if reflect.DeepEqual(s, old.ProfileSettings) {
+	case reflect.DeepEqual(s, old.ProfileSettings):
 		return old, nil
-	} else {
+	default:
 		root = old.tree()
 	}
 	common, network := profileNS.Need(root, "Common"), profileNS.Need(root, "OnNetwork")
 	profileNS.Set(root, "Status", strconv.FormatBool(!s.Disabled))
 	profileNS.Set(profileNS.Need(common, "UserAlias"), "alias-entry", s.Name)
-	s.MaxCalls, s.MaxAffiliations = cmp.Or(s.MaxCalls, unlimited), cmp.Or(s.MaxAffiliations, unlimited)
+	s.MaxCalls, s.MaxAffiliations = orUnlimited(s.MaxCalls), orUnlimited(s.MaxAffiliations)
 	writeSettings(profileNS, common, s.commonSettings()...)
 	writeSettings(profileNS, profileNS.Need(common, "MCPTT-group-call"), s.callSettings()...)
 	writeSettings(profileNS, network, setting{"MaxAffiliationsN2", &s.MaxAffiliations})
@@ -200,7 +203,7 @@ func (s ProfileSettings) writeRights(root *xmltree.Element) {
 }
 
 func newProfileTree(id string) *xmltree.Element {
-	root := profileNS.Root("mcptt-user-profile")
+	root := profileNS.Root(ProfileRoot)
 	root.CreateAttr("XUI-URI", id)
 	root.CreateAttr("user-profile-index", "1")
 	profileNS.Add(root, "Status", "true")

@@ -1,7 +1,6 @@
 package document
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -57,7 +56,7 @@ func floorSettings(c *floor.ServerConfig) []setting {
 
 // ParseService reads a service configuration.
 func ParseService(source Source) (*Service, error) {
-	root, err := xmltree.Parse(source, "service-configuration-info")
+	root, err := xmltree.Parse(source, ServiceRoot)
 	if err != nil {
 		return nil, err
 	}
@@ -82,22 +81,23 @@ func ParseService(source Source) (*Service, error) {
 // not nil, so that all else in it survives.
 func WriteService(old *Service, domain string, adHoc AdHoc) (*Service, error) {
 	var root *xmltree.Element
-	if old == nil {
+	switch {
+	case old == nil:
 		root = newServiceTree()
-	} else if old.Domain == domain && old.AdHoc == adHoc {
+	case old.Domain == domain && old.AdHoc == adHoc:
 		return old, nil
-	} else {
+	default:
 		root = old.tree()
 	}
 	params := serviceNS.Need(root, "service-configuration-params")
 	params.CreateAttr("domain", domain)
-	adHoc.MaxParticipants = cmp.Or(adHoc.MaxParticipants, unlimited)
+	adHoc.MaxParticipants = orUnlimited(adHoc.MaxParticipants)
 	writeSettings(serviceNS, serviceNS.Need(params, "on-network", "anyExt", "adhoc-group-call"), adHoc.settings()...)
 	return ParseService(xmltree.Indented(root))
 }
 
 func newServiceTree() *xmltree.Element {
-	root, defaults := serviceNS.Root("service-configuration-info"), floor.DefaultServerConfig()
+	root, defaults := serviceNS.Root(ServiceRoot), floor.DefaultServerConfig()
 	network := serviceNS.Need(root, "service-configuration-params", "on-network")
 	section := func(name string, settings ...setting) {
 		writeSettings(serviceNS, serviceNS.Add(network, name, ""), settings...)

@@ -22,13 +22,16 @@ const (
 	groupKey    = "group/"
 	profileKey  = "profile/"
 	accountKey  = "account/"
+	cachedKey   = "cached/"
+	handsetKey  = "handset/"
 )
 
 // Settings is what a node needs that no 3GPP document holds.
 type Settings struct {
-	Domain      string   `json:"domain"`
-	PanelUser   string   `json:"panel_user,omitempty"`
-	PanelGroups []string `json:"panel_groups,omitempty"`
+	Domain      string     `json:"domain"`
+	PanelUser   string     `json:"panel_user,omitempty"`
+	PanelGroups []string   `json:"panel_groups,omitempty"`
+	Upstreams   []Upstream `json:"upstreams,omitempty"`
 	// Plan identifies the plan that --plan last applied.
 	Plan string `json:"plan,omitempty"`
 }
@@ -40,23 +43,34 @@ type Set struct {
 	Groups   map[string]*Group
 	Profiles map[string]*Profile
 	Accounts map[string]Account
+	Cached   map[string]string // for each of Groups that is a copy, the domain of its upstream
+	Handset  map[string]Source // by root element: those given in place of the ones we generate
 }
 
 // Clone returns a copy whose fields and maps may be changed.
 func (s *Set) Clone() *Set {
 	clone := *s
 	clone.Groups, clone.Profiles, clone.Accounts = maps.Clone(s.Groups), maps.Clone(s.Profiles), maps.Clone(s.Accounts)
+	clone.Cached, clone.Handset = maps.Clone(s.Cached), maps.Clone(s.Handset)
 	return &clone
 }
 
 // Load parses stored records. Those under other keys are not its concern.
 func Load(records storage.Records) (*Set, error) {
-	s := &Set{Groups: map[string]*Group{}, Profiles: map[string]*Profile{}, Accounts: map[string]Account{}}
-	return s, s.load(records)
+	s := Empty()
+	return s, s.Apply(records)
 }
 
-// load applies records to the set; a nil value deletes.
-func (s *Set) load(records storage.Records) error {
+// Empty is the set of a node that has no plan.
+func Empty() *Set {
+	return &Set{
+		Groups: map[string]*Group{}, Profiles: map[string]*Profile{}, Accounts: map[string]Account{},
+		Cached: map[string]string{}, Handset: map[string]Source{},
+	}
+}
+
+// Apply is the reverse of ChangeFrom.
+func (s *Set) Apply(records storage.Records) error {
 	for key, value := range records {
 		var err error
 		switch kind, id, _ := strings.Cut(key, "/"); {
@@ -71,6 +85,10 @@ func (s *Set) load(records storage.Records) error {
 			err = loadInto(s.Profiles, id, value, ParseProfile)
 		case kind+"/" == accountKey:
 			err = loadInto(s.Accounts, id, value, parseJSON[Account])
+		case kind+"/" == cachedKey:
+			err = loadInto(s.Cached, id, value, parseJSON[string])
+		case kind+"/" == handsetKey:
+			err = loadInto(s.Handset, id, value, func(source Source) (Source, error) { return source, nil })
 		}
 		if err != nil {
 			return fmt.Errorf("stored record %s: %w", key, err)
@@ -80,7 +98,7 @@ func (s *Set) load(records storage.Records) error {
 }
 
 func loadInto[T any](m map[string]T, id string, value []byte, parse func(Source) (T, error)) (err error) {
-	if delete(m, id); value != nil {
+	if delete(m, id); len(value) > 0 {
 		m[id], err = parse(value)
 	}
 	return err
@@ -108,6 +126,8 @@ func (s *Set) ChangeFrom(old *Set) storage.Records {
 	differences(change, groupKey, old.Groups, s.Groups, func(g *Group) []byte { return g.Source })
 	differences(change, profileKey, old.Profiles, s.Profiles, func(p *Profile) []byte { return p.Source })
 	differences(change, accountKey, old.Accounts, s.Accounts, toJSON)
+	differences(change, cachedKey, old.Cached, s.Cached, toJSON)
+	differences(change, handsetKey, old.Handset, s.Handset, func(source Source) []byte { return source })
 	return change
 }
 
@@ -125,14 +145,23 @@ func differences[T any](change storage.Records, prefix string, old, now map[stri
 }
 
 // FollowMembership brings the profiles' lists of groups in line with the groups
-// that changed since old. New members are affiliated at log-on.
+// that changed since old, and gives new users theirs. They are then affiliated at
+// log-on.
 func (s *Set) FollowMembership(old *Set) error {
 	joined, left := map[string][]string{}, map[string][]string{}
 	for _, id := range slices.Sorted(maps.Keys(s.Groups)) {
-		s.Groups[id].membersNotIn(old.Groups[id], joined)
+		for _, m := range s.Groups[id].Members {
+			if old.Profiles[m.ID] == nil || !old.isMember(m.ID, id) {
+				joined[m.ID] = append(joined[m.ID], id)
+			}
+		}
 	}
 	for id, was := range old.Groups {
-		was.membersNotIn(s.Groups[id], left)
+		for _, m := range was.Members {
+			if !s.isMember(m.ID, id) {
+				left[m.ID] = append(left[m.ID], id)
+			}
+		}
 	}
 	for id, p := range s.Profiles {
 		if joined[id] == nil && left[id] == nil {
@@ -148,16 +177,8 @@ func (s *Set) FollowMembership(old *Set) error {
 	return nil
 }
 
-// membersNotIn notes g for each of its members that other, which may be nil, lacks.
-func (g *Group) membersNotIn(other *Group, groupsOf map[string][]string) {
-	if g == other {
-		return
-	}
-	for _, m := range g.Members {
-		if other == nil || other.Member(m.ID) == nil {
-			groupsOf[m.ID] = append(groupsOf[m.ID], g.ID)
-		}
-	}
+func (s *Set) isMember(user, group string) bool {
+	return s.Groups[group] != nil && s.Groups[group].Member(user) != nil
 }
 
 func amend(list, add, remove []string) (amended []string) {

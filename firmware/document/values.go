@@ -104,6 +104,9 @@ func (s setting) set(text string) error {
 // a limit of zero at its word.
 func writeSettings(ns xmltree.Namespace, parent *xmltree.Element, settings ...setting) {
 	for _, s := range settings {
+		if s.isWritten(parent) {
+			continue
+		}
 		switch v := s.value.(type) {
 		case flag:
 			ns.Flag(parent, s.name, *v.bool)
@@ -117,6 +120,19 @@ func writeSettings(ns xmltree.Namespace, parent *xmltree.Element, settings ...se
 			ns.Set(parent, s.name, formatDuration(*v))
 		}
 	}
+}
+
+// isWritten reports a number or time that is there already, in whatever spelling.
+func (s setting) isWritten(parent *xmltree.Element) bool {
+	text := xmltree.Text(parent, s.name)
+	switch v := s.value.(type) {
+	case *int:
+		return text == strconv.Itoa(*v)
+	case *time.Duration:
+		d, ok := parseDuration(text)
+		return ok && d == *v
+	}
+	return false
 }
 
 // syncChildren gives parent one child for each key, in order, and keeps the

@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"fmt"
 	"strconv"
 
 	"keyup/firmware/xmltree"
@@ -36,4 +37,18 @@ func (c Conference) Marshal() []byte {
 		conferenceNS.Add(endpoint, "status", "connected")
 	}
 	return xmltree.Bytes(root)
+}
+
+// ParseConference reads the body.
+func ParseConference(body []byte) (Conference, error) {
+	root, err := xmltree.Parse(body, "conference-info")
+	if err != nil {
+		return Conference{}, fmt.Errorf("conference-info: %w", err)
+	}
+	c := Conference{Group: Canonical(xmltree.Attr(root, "entity"))}
+	c.Version, _ = strconv.Atoi(xmltree.Attr(root, "version"))
+	for _, user := range xmltree.Children(xmltree.Child(root, "users"), "user") {
+		c.Users = append(c.Users, Canonical(xmltree.Attr(user, "entity")))
+	}
+	return c, nil
 }

@@ -3,6 +3,7 @@ package mcptt
 import (
 	"errors"
 	"fmt"
+	"iter"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/xmltree"
@@ -84,6 +85,17 @@ func (i *Info) params() []param {
 		{"originated-by", asURI, &i.OriginatedBy},
 		{"mcptt-client-id", asString, &i.ClientID},
 		{"alert-ind-rcvd", asBoolean, (*string)(&i.AlertReceived)},
+	}
+}
+
+// Elements gives the values by the names of their elements, absent ones too.
+func (i Info) Elements() iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		for _, p := range i.params() {
+			if !yield(p.name, *p.value) {
+				return
+			}
+		}
 	}
 }
 

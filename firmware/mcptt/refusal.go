@@ -47,7 +47,8 @@ func (r *Refusal) With(name, value string) *Refusal {
 	return r
 }
 
-func (r *Refusal) text() string {
+// Text is the warning with its detail.
+func (r *Refusal) Text() string {
 	if r.Warning == 0 {
 		return r.Detail
 	}
@@ -55,10 +56,10 @@ func (r *Refusal) text() string {
 }
 
 func (r *Refusal) Error() string {
-	if r.text() == "" {
+	if r.Text() == "" {
 		return fmt.Sprint("SIP ", r.Status)
 	}
-	return fmt.Sprintf("%s (SIP %d)", r.text(), r.Status)
+	return fmt.Sprintf("%s (SIP %d)", r.Text(), r.Status)
 }
 
 // Response turns an error into a response. One that is no Refusal comes from
@@ -68,10 +69,10 @@ func Response(err error) (int, dialog.Content) {
 	if !errors.As(err, &r) {
 		r = Refuse(400, "%v", err)
 	}
-	if r.text() == "" {
+	if r.Text() == "" {
 		return r.Status, r.Extra
 	}
-	return r.Status, r.Extra.With("Warning", dialog.Warning(r.text()))
+	return r.Status, r.Extra.With("Warning", dialog.Warning(r.Text()))
 }
 
 var warningValue = regexp.MustCompile(`^\d{3} +\S+ +"(?:(\d{3})\b *)?(.*)"$`)

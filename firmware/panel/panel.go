@@ -38,7 +38,7 @@ type Status struct {
 	Reception jitter.Stats `json:"-"`
 }
 
-// A Panel's methods may be called from any goroutine.
+// A Panel may be used from any goroutine.
 type Panel struct {
 	hardware *board.Hardware
 	log      *slog.Logger
@@ -146,9 +146,9 @@ func (p *Panel) Report(about, why string) { p.post(func() { p.setFault(about, wh
 
 // setFault logs a change, and only that.
 func (p *Panel) setFault(about, why string) {
-	switch was := p.faults[about]; {
-	case why == was:
-	case why == "":
+	switch why {
+	case p.faults[about]:
+	case "":
 		delete(p.faults, about)
 		p.log.Info("in order", "part", about)
 	default:

@@ -31,7 +31,7 @@ func (a ALSA) Microphone() (Stream, error) { return a.open(true) }
 // Speaker implements Card.
 func (a ALSA) Speaker() (Stream, error) { return a.open(false) }
 
-type interval struct{ min, max, flags uint32 }
+type interval struct{ min, max, _ uint32 }
 
 type hardwareParams struct {
 	_         uint32

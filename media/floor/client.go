@@ -5,7 +5,7 @@ import "time"
 // The participant's timers and counters (11.1.1). Six tries, where the standard
 // suggests three, still end within its six seconds and ride out a bad link.
 const (
-	t100, t101, t104 = 500 * time.Millisecond, 500 * time.Millisecond, 500 * time.Millisecond
+	repeatTime       = 500 * time.Millisecond // T100, T101 and T104
 	c100, c101, c104 = 6, 6, 6
 	t103             = 4 * time.Second
 	t132             = 2 * time.Second
@@ -89,7 +89,7 @@ func (c *Client) Deadline() time.Time {
 func (c *Client) Press(now time.Time) {
 	if c.state == HasNoPermission || c.state == PendingRelease {
 		c.enter(PendingRequest)
-		c.repeat(now, Request, &c.t101, t101)
+		c.repeat(now, Request, &c.t101)
 	}
 }
 
@@ -97,7 +97,7 @@ func (c *Client) Press(now time.Time) {
 // whether its answer already granted it.
 func (c *Client) Requested(now time.Time, granted bool) {
 	c.enter(PendingRequest)
-	c.t101.start(now, t101)
+	c.t101.start(now, repeatTime)
 	if granted {
 		c.granted(now)
 	}
@@ -198,19 +198,19 @@ func (c *Client) Tick(now time.Time) {
 	switch {
 	case c.t100.expired(now):
 		if c.t100.count < c100 {
-			c.repeat(now, Release, &c.t100, t100)
+			c.repeat(now, Release, &c.t100)
 		} else {
 			c.enter(HasNoPermission)
 		}
 	case c.t101.expired(now):
 		if c.t101.count < c101 {
-			c.repeat(now, Request, &c.t101, t101)
+			c.repeat(now, Request, &c.t101)
 		} else {
 			c.denied(silent)
 		}
 	case c.check.expired(now) || c.t104.expired(now):
 		if c.t104.count < c104 {
-			c.repeat(now, QueuePositionRequest, &c.t104, t104)
+			c.repeat(now, QueuePositionRequest, &c.t104)
 		} else {
 			c.notify(Notice{Kind: NoticeDenied, Why: silent})
 			c.release(now)
@@ -268,7 +268,7 @@ func (c *Client) askAgain(now time.Time) {
 
 func (c *Client) release(now time.Time) {
 	c.enter(PendingRelease)
-	c.repeat(now, Release, &c.t100, t100)
+	c.repeat(now, Release, &c.t100)
 }
 
 func (c *Client) taken(now time.Time, talker string) {
@@ -288,9 +288,9 @@ func (c *Client) idle() {
 }
 
 // repeat sends a message that its timer will send again.
-func (c *Client) repeat(now time.Time, message Type, t *timer, d time.Duration) {
+func (c *Client) repeat(now time.Time, message Type, t *timer) {
 	c.send(Message{Type: message})
-	t.start(now, d)
+	t.start(now, repeatTime)
 }
 
 func (c *Client) send(m Message) {

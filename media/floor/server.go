@@ -151,6 +151,18 @@ func (s *Server) Leave(now time.Time, p *Participant) {
 	}
 }
 
+// Review applies a change of a participant's rights to what it holds or awaits.
+func (s *Server) Review(now time.Time, p *Participant) {
+	switch {
+	case !p.ReceiveOnly:
+	case p == s.talker && s.state == floorTaken:
+		s.revoke(now, RevokeNoPermission)
+	case slices.Contains(s.queue, p):
+		s.dequeue(p)
+		s.deny(p, DenyReceiveOnly)
+	}
+}
+
 // Receive takes a message from a participant of an open floor.
 func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
 	if m.WantsAck {

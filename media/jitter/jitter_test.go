@@ -67,7 +67,7 @@ func TestDelayAdaptsBetweenBursts(t *testing.T) {
 	if b.Delay() != 80*time.Millisecond {
 		t.Errorf("after frames 40 ms late the delay is %v", b.Delay())
 	}
-	for _, script := range strings.Fields("A d D g G j J m") {
+	for script := range strings.FieldsSeq("A d D g G j J m") {
 		play(&b, script+"! - - - - -")
 	}
 	if b.Delay() != minDelay {

@@ -77,7 +77,7 @@ func (d *reader) rewrite(t *table) []mmsghdr {
 		if v.packing == in.Packing {
 			v.iovec.SetLen(n + copy(v.packet[n:], in.RTP.Payload))
 		} else if repack {
-			v.iovec.SetLen(len(in.Payload.Append(v.packet[:n], v.packing)))
+			v.iovec.SetLen(len(in.Append(v.packet[:n], v.packing)))
 		}
 	}
 	return ready

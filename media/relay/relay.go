@@ -15,7 +15,6 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -34,7 +33,7 @@ type Stats struct {
 // A Relay carries the speech of all calls of one node.
 type Relay struct {
 	ip      netip.Addr
-	epoll   int // our own: Go's poller would wake for every packet sent, too
+	epoll   int // all sockets as one, for reading only: Go's poller would wake for sends too
 	wake    int // an eventfd that calls the reader to its chores
 	streams atomic.Pointer[map[int32]*Stream]
 	done    chan struct{}
@@ -52,13 +51,7 @@ func Start(ip netip.Addr) (*Relay, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the relay: %w", err)
 	}
-	file := os.NewFile(uintptr(r.epoll), "relay")
-	poller, _ := file.SyscallConn() // fails only for a nil file
-	go func() {
-		defer close(r.done)
-		defer file.Close()
-		r.run(poller)
-	}()
+	go r.run()
 	return r, nil
 }
 
@@ -184,7 +177,11 @@ func (r *Relay) chores() bool {
 // run waits in Go's poller and makes only raw system calls. Blocking in an
 // ordinary one would wake the runtime's monitor thread for each packet, and that
 // costs as much as sending to a hundred listeners.
-func (r *Relay) run(poller syscall.RawConn) {
+func (r *Relay) run() {
+	defer close(r.done)
+	file := os.NewFile(uintptr(r.epoll), "relay")
+	defer file.Close()
+	poller, _ := file.SyscallConn() // fails only for a nil file
 	reader := newReader(r)
 	var events [64]unix.EpollEvent
 	_ = poller.Read(func(epoll uintptr) (stop bool) {

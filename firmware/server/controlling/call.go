@@ -269,6 +269,7 @@ func (c *call) update(documents *document.Set) {
 				c.remove(s, mcptt.NotAMember.Refusal())
 			} else if s.state != inviting {
 				c.setRights(s)
+				c.floor.Review(time.Now(), &s.participant)
 			}
 		}
 		c.inviteSpare()

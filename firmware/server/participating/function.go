@@ -20,6 +20,19 @@ import (
 // returns the subscription, which ends at log-off, or why there is none.
 type EventServer func(r *dialog.Request, user string, ended func()) (*dialog.Notifier, error)
 
+// A Retriever fetches a group's document from its upstream (6.3.5.2). It calls
+// done, from any goroutine, once the document is in force or with why it is not.
+type Retriever func(group string, done func(*mcptt.Refusal))
+
+// Config is what the function needs from its node.
+type Config struct {
+	Endpoint    *dialog.Endpoint
+	Controlling *controlling.Function
+	Events      map[string]EventServer // by the name of the package
+	Retrieve    Retriever
+	Log         *slog.Logger
+}
+
 // A Function is the endpoint's dialog.Handler.
 type Function struct {
 	endpoint    *dialog.Endpoint
@@ -29,18 +42,19 @@ type Function struct {
 	controlling *controlling.Function
 	documents   *document.Set
 	events      map[string]EventServer
+	retrieve    Retriever
 
 	clients map[*registrar.Binding]*client
 	users   map[string]*user
 }
 
-// New returns a function with no clients. events are by the name of the package.
-func New(e *dialog.Endpoint, calls *controlling.Function, documents *document.Set, events map[string]EventServer, log *slog.Logger) *Function {
+// New returns a function with no clients.
+func New(c Config, documents *document.Set) *Function {
 	f := &Function{
-		endpoint: e, loop: e.Loop(), log: log, controlling: calls, documents: documents, events: events,
-		clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
+		endpoint: c.Endpoint, loop: c.Endpoint.Loop(), log: c.Log, controlling: c.Controlling, events: c.Events, retrieve: c.Retrieve,
+		documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
 	}
-	f.registrar = registrar.New(f.loop, f, log)
+	f.registrar = registrar.New(f.loop, f, c.Log)
 	return f
 }
 

@@ -133,8 +133,9 @@ func (l *leg) end(refusal *mcptt.Refusal) {
 
 func (l *leg) ended(cause *dialog.Message) {
 	l.over = true
-	delete(l.client.legs, l)
-	l.seat.Left(cause.Status)
+	if delete(l.client.legs, l); l.seat != nil { // else its group's document was still awaited
+		l.seat.Left(cause.Status)
+	}
 }
 
 // request takes a new offer within the session.

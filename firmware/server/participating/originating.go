@@ -40,8 +40,26 @@ func (c *client) invite(r *dialog.Request) error {
 		Request:   l.request,
 		Ended:     l.ended,
 	})
-	l.seat = c.function.controlling.Join(request)
+	c.function.whenRetrieved(l, func() { l.seat = c.function.controlling.Join(request) })
 	return nil
+}
+
+// whenRetrieved is steps 1 to 3 of 6.3.5.2. A document that the node has, its own
+// or cached, keeps nobody waiting.
+func (f *Function) whenRetrieved(l *leg, proceed func()) {
+	if f.documents.Groups[l.group] != nil || f.documents.UpstreamOf(l.group) == "" {
+		proceed()
+		return
+	}
+	f.retrieve(l.group, func(refusal *mcptt.Refusal) {
+		l.post(func() {
+			if refusal != nil {
+				l.end(refusal)
+			} else {
+				proceed()
+			}
+		})
+	})
 }
 
 func (c *client) mayCall(r *dialog.Request, info mcptt.Info) error {

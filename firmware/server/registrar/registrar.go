@@ -107,7 +107,7 @@ func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
 	b := find(g.byFlow[r.Flow], user)
 	switch {
 	case contact.Text == "*" && seconds != 0:
-		return errors.New(`Contact "*" needs Expires 0`)
+		return errors.New(`a Contact of "*" needs Expires 0`)
 	case contact.Text == "*":
 		r.Respond(200, dialog.Content{})
 		g.remove(g.byUser[user]...)
