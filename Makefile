@@ -24,9 +24,9 @@ test: compiler
 	@$(DEBS) install libxml2-utils sip-tester
 	go test -race -p 1 ./...
 
-test-system: arm
-	@$(DEBS) install iproute2 qemu-user-static tshark
-	KEYUP_CACHE=$(CACHE) go test -tags system -count 1 -timeout 15m -run System ./...
+test-system: arm $(CACHE)/kernel-arm64
+	@$(DEBS) install device-tree-compiler iproute2 kmod qemu-system-arm qemu-user-static tshark xz-utils
+	KEYUP_KERNEL=$(CACHE)/kernel-arm64 go test -tags system -p 1 -count 1 -timeout 15m -run System ./...
 
 lint: compiler $(LINT)
 	$(LINT) run ./...
@@ -49,7 +49,10 @@ $(LINT):
 	CGO_ENABLED=0 GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 $(CACHE)/peers:
-	$(DEBS) unpack-with-needs $@ mumble-server rtpengine-daemon
+	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) mumble-server rtpengine-daemon
+
+$(CACHE)/kernel-arm64:
+	$(DEBS) unpack-with-needs $@ arm64 linux-image-arm64
 
 $(CACHE)/sysroot-%:
 	$(DEBS) unpack $@ $* $(CODECS)

@@ -38,7 +38,7 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func()
-	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}} {
+	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}, {"plan", b.plans}} {
 		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
 			b.scope(part.run)
 			fmt.Println()

@@ -37,15 +37,15 @@ func undisturbed(t *testing.T, f func(n *testNode, listener *handset.Handset)) {
 	<-stopped
 	engine.Speak(2)
 	ladder.Hears(2)
-	gets(t, ladder, "BYE", false)
+	getsNo(t, ladder, "BYE")
 }
 
 func TestMalformedBodiesGetTheFittingRefusal(t *testing.T) {
 	undisturbed(t, func(n *testNode, _ *handset.Handset) {
 		h := n.logOn("visitor")
 		sdp, info := h.SDP(""), handset.Info(handset.URI("mcptt-request-uri", h.ID("fire")))
-		with := func(b handset.Body, old, new string) handset.Body {
-			return handset.Body{Type: b.Type, Text: strings.Replace(b.Text, old, new, 1)}
+		with := func(b handset.Body, from, to string) handset.Body {
+			return handset.Body{Type: b.Type, Text: strings.Replace(b.Text, from, to, 1)}
 		}
 		for want, items := range map[string][]any{
 			"400|cut short":         {sdp, with(info, "</mcpttinfo>", "")},

@@ -36,7 +36,7 @@ func TestAPrearrangedCallOnTheWire(t *testing.T) {
 
 	expect(t, ladder.Leave(invitation), "200")
 	engine.Expect("BYE") // one participant makes no call
-	gets(t, visitor, "INVITE", false)
+	getsNo(t, visitor, "INVITE")
 	sample.Validate(t, "load-mcpttinfo.xsd", []byte(invitation.XML("mcpttinfo")))
 }
 
@@ -125,7 +125,7 @@ func TestTheHangTimerReleasesAnIdleCall(t *testing.T) {
 	n := start(t, crew("hang-time: 200ms"))
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	ok := call(t, engine, ladder)
-	gets(t, ladder, "BYE", false) // it does not run while the floor is held
+	getsNo(t, ladder, "BYE") // it does not run while the floor is held
 	engine.Signal(handset.Release, "")
 	engine.Expect("BYE")
 	ladder.Expect("BYE")
@@ -142,7 +142,7 @@ func TestAChatInvitesNobodyAndOutlastsItsFirstMember(t *testing.T) {
 	if cause := engine.Signalled(handset.Deny); cause != "\x02\x02\x00\x03" {
 		t.Fatalf("a lone member is denied with %x", cause)
 	}
-	gets(t, medic, "INVITE", false)
+	getsNo(t, medic, "INVITE")
 	expect(t, medic.Final(medic.Call("chat", "staging", "")), "200")
 	engine.Leave(first)
 
@@ -215,7 +215,7 @@ func TestTwoPressesAtOnceMakeOneCall(t *testing.T) {
 		before, turns := medic.Panel.Status().Reception.Played, make(chan int)
 		for _, s := range []*radiocheck.Station{engine, ladder} {
 			go func() {
-				turn, _ := s.Talk(t.Context(), words(0, 400*time.Millisecond))
+				turn, _ := s.Talk(t.Context(), words(400*time.Millisecond))
 				turns <- turn.Frames
 			}()
 		}

@@ -20,12 +20,11 @@ import (
 
 func (s site) health() (status int, h node.Health) {
 	s.t.Helper()
-	response := must((&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get(fmt.Sprintf("http://%v/healthz", s.http)))
-	defer response.Body.Close()
-	if err := json.NewDecoder(response.Body).Decode(&h); err != nil {
+	response := s.request("GET", "/healthz", "")
+	if err := json.Unmarshal([]byte(response.body), &h); err != nil {
 		s.t.Fatal(err)
 	}
-	return response.StatusCode, h
+	return response.status, h
 }
 
 func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
@@ -36,7 +35,7 @@ func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
 	talk := func(args ...string) []string {
 		return append([]string{"talk", "--node", n.sip.String(), "--user", "engine", "--group", "fire"}, args...)
 	}
-	speech := writeFile(t, "speech.wav", string(words(0, time.Second).WAV()))
+	speech := writeFile(t, "speech.wav", string(words(time.Second).WAV()))
 	for want, args := range map[string][]string{
 		"unknown flag --borad":                  run("--borad", "sim"),
 		"--sip-port":                            run("--sip-port", "70000"),
@@ -75,7 +74,7 @@ func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
 
 func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
 	t.Parallel()
-	n, tape, said := runPlan(t, crew()), filepath.Join(t.TempDir(), "tape.wav"), words(0, time.Second)
+	n, tape, said := runPlan(t, crew()), filepath.Join(t.TempDir(), "tape.wav"), words(time.Second)
 	listener := n.talk("medic", "sip:staging@test.example", "--record", tape, "--for", "4s")
 	listener.says("in the call")
 	talker := n.talk("sip:engine@test.example", "staging", "--play", writeFile(t, "48kHz.wav", string(said.WAV())))

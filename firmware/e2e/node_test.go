@@ -176,10 +176,10 @@ func silent(t *testing.T, h *handset.Handset) {
 	}
 }
 
-func gets(t *testing.T, h *handset.Handset, method string, want bool) {
+func getsNo(t *testing.T, h *handset.Handset, method string) {
 	t.Helper()
-	if m := h.Poll(method, map[bool]time.Duration{true: handset.Patience, false: moment}[want]); (m != nil) != want {
-		t.Fatalf("%s got a %s: %v, want %v", h.User, method, m != nil, want)
+	if m := h.Poll(method, moment); m != nil {
+		t.Fatalf("%s got\n%s", h.User, m)
 	}
 }
 

@@ -79,9 +79,8 @@ func sounds(t *testing.T, s *radiocheck.Station, f func(), want ...int) {
 }
 
 // words is a short piece of the phrase that is loud at both ends.
-func words(from, to time.Duration) sound.Clip {
-	at := func(d time.Duration) int { return int(d.Seconds() * sound.SimRate) }
-	return radiocheck.Speech(sound.Clip{Rate: sound.SimRate, Samples: radiocheck.Phrase().Samples[at(from):at(to)]})
+func words(length time.Duration) sound.Clip {
+	return radiocheck.Speech(sound.Clip{Rate: sound.SimRate, Samples: radiocheck.Phrase().Samples[:int(length.Seconds()*sound.SimRate)]})
 }
 
 // heardWhole has a station talk, and checks every frame and both ends at each listener.
@@ -141,7 +140,7 @@ func TestCompareNoticesAMissingEnd(t *testing.T) {
 func TestTheFirstWordSurvivesASlowSetUp(t *testing.T) {
 	n := start(t, crew("required: [chief]", "required-timeout: 400ms"), withPanel)
 	n.logOn("chief") // and never answers
-	if turn := heardWhole(t, words(0, time.Second), n.ownStation(), n.station("engine", "fire")); turn.Grant < 400*time.Millisecond {
+	if turn := heardWhole(t, words(time.Second), n.ownStation(), n.station("engine", "fire")); turn.Grant < 400*time.Millisecond {
 		t.Fatalf("the grant came after %v, so nothing had to be kept", turn.Grant)
 	}
 }
@@ -149,7 +148,7 @@ func TestTheFirstWordSurvivesASlowSetUp(t *testing.T) {
 func TestNothingOfOnePressIsPlayedAtTheNext(t *testing.T) {
 	n := start(t, crew(), withPanel)
 	vehicle, engine := n.ownStation(), n.station("engine", "fire")
-	heardWhole(t, words(0, time.Second), vehicle, engine)
+	heardWhole(t, words(time.Second), vehicle, engine)
 	vehicle.Board.Say(radiocheck.Phrase().Samples) // with the key up
 	time.Sleep(moment)
 	vehicle.Board.Say(nil)
@@ -186,8 +185,8 @@ func TestTheGroupKeyMovesSpeechToTheNextGroup(t *testing.T) {
 	n := start(t, crew(), withPanel)
 	vehicle, onFire, onStaging := n.ownStation(), n.station("engine", "fire"), n.station("medic", "staging")
 	sounds(t, vehicle, func() { vehicle.Board.Tap(board.GroupKey) }, panel.GroupPitch)
-	heardWhole(t, words(0, time.Second), ready(t, vehicle), onStaging)
-	heardWhole(t, words(0, time.Second), onStaging, vehicle)
+	heardWhole(t, words(time.Second), ready(t, vehicle), onStaging)
+	heardWhole(t, words(time.Second), onStaging, vehicle)
 	if got := onFire.Panel.Status().Reception.Played; got != 0 {
 		t.Fatalf("the other group heard %d frames", got)
 	}
@@ -206,7 +205,7 @@ func TestAfterTheTalkLimitAJammedKeyIsReportedAndAFreshPressWorks(t *testing.T) 
 	}
 	vehicle.Board.Hold(board.PTT, false)
 	lamp(t, vehicle, board.FaultLamp, false)
-	heardWhole(t, words(0, 600*time.Millisecond), vehicle, engine)
+	heardWhole(t, words(600*time.Millisecond), vehicle, engine)
 }
 
 func TestAKeyHeldAtTheStartMustBeReleasedFirst(t *testing.T) {
@@ -225,7 +224,7 @@ func TestAKeyHeldAtTheStartMustBeReleasedFirst(t *testing.T) {
 	}
 	vehicle.Board.Hold(board.PTT, false)
 	lamp(t, vehicle, board.FaultLamp, false)
-	heardWhole(t, words(0, time.Second), vehicle, engine)
+	heardWhole(t, words(time.Second), vehicle, engine)
 }
 
 func TestOutputsGoIdleWhenTheNodeStopsMidSpeech(t *testing.T) {
@@ -253,7 +252,7 @@ func TestWithoutItsSoundCardThePanelShowsAFaultAndRecovers(t *testing.T) {
 	}
 	vehicle.Board.Plug(true)
 	lamp(t, vehicle, board.FaultLamp, false)
-	heardWhole(t, words(0, time.Second), vehicle, engine)
+	heardWhole(t, words(time.Second), vehicle, engine)
 }
 
 func TestPanelsComeBackByThemselvesAfterTheNodeIsKilled(t *testing.T) {
@@ -268,8 +267,8 @@ func TestPanelsComeBackByThemselvesAfterTheNodeIsKilled(t *testing.T) {
 	for _, s := range stations {
 		lamp(t, ready(t, s), board.FaultLamp, false)
 	}
-	heardWhole(t, words(0, time.Second), stations[0], stations[1])
-	heardWhole(t, words(0, time.Second), stations[2], stations[3])
+	heardWhole(t, words(time.Second), stations[0], stations[1])
+	heardWhole(t, words(time.Second), stations[2], stations[3])
 }
 
 func TestANodeThatFallsSilentIsNoticedAndAPressIsRefused(t *testing.T) {

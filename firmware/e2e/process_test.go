@@ -149,9 +149,13 @@ type nodeProcess struct {
 
 func runNode(t *testing.T, data string, args ...string) *nodeProcess {
 	t.Helper()
-	p := keyup(t, append([]string{"run", "--data", data, "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0"}, args...)...)
+	return awaitNode(keyup(t, append([]string{"run", "--data", data, "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0"}, args...)...), data)
+}
+
+func awaitNode(p *process, data string) *nodeProcess {
+	p.t.Helper()
 	addresses := p.says(`SIP on (\S+), HTTP on (\S+)\n`)
-	return &nodeProcess{p, site{t, netip.MustParseAddrPort(addresses[0]), netip.MustParseAddrPort(addresses[1]), nil}, data}
+	return &nodeProcess{p, site{p.t, netip.MustParseAddrPort(addresses[0]), netip.MustParseAddrPort(addresses[1]), nil}, data}
 }
 
 func runPlan(t *testing.T, planText string) *nodeProcess {

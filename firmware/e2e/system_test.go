@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"debug/elf"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -64,11 +65,11 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 	overUDP := n.logOn("medic")
 	overUDP.OctetAligned = false
 	go overUDP.Answer()
-	heardWhole(t, words(0, time.Second), engine, ladder, chief)
+	heardWhole(t, words(time.Second), engine, ladder, chief)
 	engine.Board.Hold(board.PTT, true)
 	lamp(t, engine, board.TransmitLamp, true)
-	ladder.Board.Tap(board.PTT)                 // is queued
-	heardWhole(t, words(0, time.Second), chief) // pre-empts
+	ladder.Board.Tap(board.PTT)              // is queued
+	heardWhole(t, words(time.Second), chief) // pre-empts
 	engine.Board.Hold(board.PTT, false)
 	eventually(t, "the call ends", func() bool { return n.Health().Calls == 0 })
 	time.Sleep(time.Second) // for the kernel to hand the last packets over
@@ -107,4 +108,20 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 			t.Errorf("%s: %s, want %s", field, got, want)
 		}
 	}
+}
+
+func TestSystemCallsGoOnWhenTheDiskFillsUp(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	disk := t.TempDir()
+	if err := syscall.Mount("tmpfs", disk, "tmpfs", 0, "size=8m"); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = syscall.Unmount(disk, syscall.MNT_DETACH) })
+	n := runNode(t, disk+"/data", "--plan", writeFile(t, "plan.yaml", crew()))
+	if err := os.WriteFile(disk+"/filler", make([]byte, 9<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatalf("the disk did not fill: %v", err)
+	}
+	brokenDisk(t, n, func() { _ = os.Remove(disk + "/filler") })
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"keyup/firmware/panel"
+	"keyup/firmware/server/upstream"
 )
 
 // stallTime is how long SIP may take to get to a request for its health.
@@ -13,12 +14,13 @@ const stallTime = 2 * time.Second
 
 // Health is the body of GET /healthz, which docs/openapi.yaml describes.
 type Health struct {
-	Ready   bool          `json:"ready"`
-	Faults  []string      `json:"faults"`
-	Clients int           `json:"clients"`
-	Calls   int           `json:"calls"`
-	Dropped Dropped       `json:"dropped"`
-	Panel   *panel.Status `json:"panel,omitempty"`
+	Ready   bool              `json:"ready"`
+	Faults  []string          `json:"faults"`
+	Clients int               `json:"clients"`
+	Calls   int               `json:"calls"`
+	Dropped Dropped           `json:"dropped"`
+	Cache   []upstream.Status `json:"cache,omitempty"`
+	Panel   *panel.Status     `json:"panel,omitempty"`
 }
 
 // Dropped counts, since the start, what came in and was not acted on.
@@ -35,7 +37,7 @@ type Dropped struct {
 // Health is ready if calls can be made. Other faults do not stop them.
 func (n *Node) Health() Health {
 	sip, calls, speech := n.endpoint.Stats(), n.calls.Stats(), n.relay.Stats()
-	h := Health{Faults: []string{}, Calls: calls.Calls, Dropped: Dropped{
+	h := Health{Faults: []string{}, Calls: calls.Calls, Cache: n.cache.Status(), Dropped: Dropped{
 		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, speech.Malformed, speech.Refused, speech.Unsent,
 	}}
 	clients := make(chan int, 1)

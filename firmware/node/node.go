@@ -15,12 +15,16 @@ import (
 	"time"
 
 	"keyup/board"
+	"keyup/firmware/control"
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
 	"keyup/firmware/panel"
 	"keyup/firmware/plan"
 	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/participating"
+	"keyup/firmware/server/upstream"
+	"keyup/firmware/server/xcap"
 	"keyup/media/relay"
 	"keyup/media/udp"
 	"keyup/storage"
@@ -48,6 +52,7 @@ type Node struct {
 
 	log      *slog.Logger
 	store    *storage.Store
+	cache    *upstream.Cache
 	relay    *relay.Relay
 	endpoint *dialog.Endpoint
 	calls    *controlling.Function
@@ -71,15 +76,16 @@ func Start(s Settings) (_ *Node, err error) {
 	if n.Library, err = document.OpenLibrary(n.store); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Data, err)
 	}
-	if err := n.startCalls(s); err != nil {
-		return nil, err
-	}
 	web, err := net.Listen(udp.Network("tcp", s.Listen), netip.AddrPortFrom(s.Listen, s.HTTPPort).String())
 	if err != nil {
 		return nil, listenError("HTTP", s.Listen, s.HTTPPort, err)
 	}
 	n.HTTP = netip.AddrPortFrom(s.Listen, udp.AddrPort(web.Addr()).Port())
 	n.onClose(func() { _ = web.Close() })
+	n.cache = upstream.New(n.Library, n.store, s.Log)
+	if err := n.startCalls(s); err != nil {
+		return nil, err
+	}
 	if err := n.openPanel(s.Board); err != nil {
 		return nil, err
 	}
@@ -87,6 +93,12 @@ func Start(s Settings) (_ *Node, err error) {
 		return nil, err
 	}
 	n.endpoint.Serve(n.clients)
+	n.background(n.cache.Run)
+	if serve, err := control.Listen(s.Data, n.Library); err == nil {
+		n.background(serve)
+	} else {
+		s.Log.Warn("keyup plan cannot reach this node while it runs", "cause", err)
+	}
 	if n.Panel != nil {
 		n.background(n.tendPanel)
 	}
@@ -113,7 +125,10 @@ func (n *Node) startCalls(s Settings) (err error) {
 	n.onClose(n.endpoint.Close)
 	n.calls = controlling.New(controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log}, n.Library.Current())
 	n.onClose(n.calls.Close)
-	n.clients = participating.New(n.endpoint, n.calls, n.Library.Current(), nil, s.Log)
+	n.clients = participating.New(participating.Config{
+		Endpoint: n.endpoint, Controlling: n.calls, Retrieve: n.cache.Retrieve, Log: s.Log,
+		Events: map[string]participating.EventServer{mcptt.DiffEvent: xcap.NewNotifier(n.endpoint, n.Library, n.HTTP.Port()).Subscribe},
+	}, n.Library.Current())
 	n.Library.Watch(n.clients.Update)
 	return nil
 }
@@ -133,6 +148,7 @@ func (n *Node) apply(p *plan.Plan) error {
 func (n *Node) serveHTTP(listener net.Listener) {
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /healthz", n.serveHealth)
+	routes.Handle(xcap.Root, xcap.NewServer(n.Library, n.log))
 	server := &http.Server{
 		Handler: routes, ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: time.Minute,

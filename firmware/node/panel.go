@@ -36,13 +36,7 @@ func (n *Node) Login(user string) client.Login {
 // tendPanel keeps the panel's user and groups as the documents have them, and
 // its fault lamp in step with the disk.
 func (n *Node) tendPanel(ctx context.Context) {
-	changed := make(chan struct{}, 1)
-	n.Library.Watch(func(*document.Set) {
-		select {
-		case changed <- struct{}{}:
-		default:
-		}
-	})
+	changed := n.Library.Changes()
 	var assigned []string
 	for {
 		set := n.Library.Current()

@@ -51,7 +51,34 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 			return nil, fmt.Errorf("group %s: %w", g.ID, err)
 		}
 	}
-	return secrets, nil
+	return secrets, p.applyUpstreams(&old, set)
+}
+
+// applyUpstreams keeps the cached groups, which may be out of reach for long,
+// unless the plan has given them up or has taken them over.
+func (p *Plan) applyUpstreams(old, set *document.Set) error {
+	set.Upstreams, set.Cached = nil, map[string]string{}
+	for _, u := range p.Upstreams {
+		now, was := document.Upstream{Domain: u.Domain, SIP: u.address(), User: mcptt.Name(mcptt.ID(u.User, u.Domain), u.Domain)}, old.Upstream(u.Domain)
+		switch {
+		case u.Secret != "":
+			now.Hash = document.HashSecret(now.User, u.Domain, u.Secret)
+		case was.User == now.User:
+			now.Hash = was.Hash
+		default:
+			return fmt.Errorf("upstream %s needs the secret of its user %s", u.Domain, u.User)
+		}
+		for _, name := range u.Groups {
+			now.Groups = append(now.Groups, mcptt.ID(strings.TrimSpace(name), u.Domain))
+		}
+		for id, domain := range old.Cached {
+			if domain == u.Domain && set.Groups[id] == nil && (slices.Contains(now.Groups, id) || !slices.Contains(was.Groups, id)) {
+				set.Groups[id], set.Cached[id] = old.Groups[id], domain
+			}
+		}
+		set.Upstreams = append(set.Upstreams, now)
+	}
+	return nil
 }
 
 // newSecret has 80 bits, in groups that can be read out and typed on a handset.
@@ -99,7 +126,7 @@ func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSett
 		ID: p.id(g.ID), Name: g.Name, Prearranged: g.Type != mcptt.Chat, Disabled: g.Disabled,
 		MaxParticipants: g.MaxParticipants, MinToStart: g.MinToStart, MinAffiliated: g.MinAffiliated,
 		HangTime: g.HangTime, TalkLimit: g.TalkLimit, MaxDuration: g.MaxDuration,
-		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon",
+		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon", ICS205: g.ICS205,
 	}
 	required, receiveOnly := p.idSet(g.Required), p.idSet(g.ReceiveOnly)
 	for _, name := range g.Members {

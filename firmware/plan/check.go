@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,12 +15,14 @@ import (
 
 // The limits of a plan.
 const (
-	maxUsers   = 20_000
-	maxGroups  = 5_000
-	maxMembers = 10_000
-	maxText    = 200 // bytes in an ID, so that it fits a Floor Taken; characters in a name
-	maxCount   = 65_534
-	maxTime    = 300 * 24 * time.Hour
+	maxUsers     = 20_000
+	maxGroups    = 5_000
+	maxMembers   = 10_000
+	maxUpstreams = 16
+	maxRemarks   = 2000
+	maxText      = 200 // bytes in an ID, so that it fits a Floor Taken; characters in a name
+	maxCount     = 65_534
+	maxTime      = 300 * 24 * time.Hour
 )
 
 var (
@@ -32,6 +35,8 @@ type fault struct {
 	path []any
 	text string
 }
+
+func (f *fault) Error() string { return f.text }
 
 // A checker keeps the first fault that it finds.
 type checker struct {
@@ -63,6 +68,10 @@ func (p *Plan) check() *fault {
 	}
 	for i := 0; i < len(p.Groups) && c.fault == nil; i++ {
 		c.group(&p.Groups[i], place{"groups", i})
+	}
+	c.require(len(p.Upstreams) <= maxUpstreams, place{"upstreams"}, "there are more than %d upstreams", maxUpstreams)
+	for i := 0; i < len(p.Upstreams) && c.fault == nil; i++ {
+		c.upstream(&p.Upstreams[i], place{"upstreams", i})
 	}
 	if p.AdHoc != nil {
 		c.count(p.AdHoc.MaxParticipants, place{"adhoc", "max-participants"})
@@ -103,8 +112,13 @@ func (c *checker) declare(name, kind string, at place) {
 
 func (c *checker) text(text *string, at place) {
 	*text = strings.TrimSpace(*text)
-	c.require(len([]rune(*text)) <= maxText && !strings.ContainsFunc(*text, unicode.IsControl), at,
+	c.require(len([]rune(*text)) <= maxText && isText(*text), at,
 		"%v must be one line of at most %d characters", at[2], maxText)
+}
+
+// isText excludes what XML cannot hold, and line breaks.
+func isText(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) || r == 0xfffe || r == 0xffff })
 }
 
 func (c *checker) count(n int, at place) {
@@ -150,11 +164,9 @@ func (c *checker) right(name *string, at place) {
 
 func (c *checker) group(g *Group, at place) {
 	c.declare(g.ID, "group", at)
-	c.text(&g.Name, at.at("name"))
 	c.oneOf(&g.Type, at.at("type"), mcptt.Prearranged, mcptt.Chat)
 	c.oneOf(&g.RequiredAction, at.at("required-action"), "proceed", "abandon")
 	c.require(g.Members != nil, at, "group %s has no members; for none, write: members: []", g.ID)
-	c.require(len(g.Members) <= maxMembers, at.at("members"), "group %s has more than %d members", g.ID, maxMembers)
 	members := map[string]bool{}
 	for i, name := range g.Members {
 		// A whole URI may be someone whom another node or server knows.
@@ -180,6 +192,39 @@ func (c *checker) group(g *Group, at place) {
 	c.duration(g.TalkLimit, at.at("talk-limit"))
 	c.duration(g.HangTime, at.at("hang-time"))
 	c.duration(g.MaxDuration, at.at("max-duration"))
+	c.channel(g, at)
+}
+
+// channel checks what an ICS-205 can change.
+func (c *checker) channel(g *Group, at place) {
+	c.text(&g.Name, at.at("name"))
+	c.require(len(g.Members) <= maxMembers, at.at("members"), "group %s has more than %d members", g.ID, maxMembers)
+	for key, text := range g.ICS205.Fields() {
+		*text = strings.Join(strings.Fields(*text), " ")
+		c.require(len(*text) <= maxRemarks && isText(*text), at.at("ics205", key), "%s must be text of at most %d bytes", key, maxRemarks)
+	}
+}
+
+func (c *checker) upstream(u *Upstream, at place) {
+	u.Domain, u.SIP, u.User = keyword(u.Domain), strings.TrimSpace(u.SIP), strings.TrimSpace(u.User)
+	c.require(domainForm.MatchString(u.Domain), at.at("domain"), "an upstream needs its domain, such as: domain: hq.example")
+	c.require(c.ids[u.Domain] == "", at.at("domain"), "there is already an upstream for %s", u.Domain)
+	c.ids[u.Domain] = "upstream"
+	c.require(u.address().Port() != 0, at.at("sip"), "sip is %.40q, but must be an IP address, with its port unless that is 5060", u.SIP)
+	c.wellFormed(u.User, at.at("user"))
+	c.require(len(u.Secret) <= maxText, at.at("secret"), "the secret is longer than %d bytes", maxText)
+	c.require(len(u.Groups) <= document.MaxCached, at.at("groups"), "an upstream has more than %d groups", document.MaxCached)
+	for i, name := range u.Groups {
+		c.declare(mcptt.ID(strings.TrimSpace(name), u.Domain), "cached group", at.at("groups", i))
+	}
+}
+
+func (u *Upstream) address() netip.AddrPort {
+	if ip, err := netip.ParseAddr(u.SIP); err == nil {
+		return netip.AddrPortFrom(ip, 5060)
+	}
+	address, _ := netip.ParseAddrPort(u.SIP)
+	return address
 }
 
 func (c *checker) duration(d time.Duration, at place) {
@@ -191,6 +236,9 @@ func (c *checker) panel(panel *Panel, at place) {
 	c.require(c.ids[user] == "user", at.at("user"), "the panel's user %.40q is not one of the users", panel.User)
 	own := p.groupsByMember()[user]
 	for i, name := range panel.Groups {
+		if c.ids[p.id(name)] == "cached group" {
+			continue // only its upstream knows the members
+		}
 		c.require(c.ids[p.id(name)] == "group", at.at("groups", i), "the panel's group %.40q is not one of the groups", name)
 		c.require(slices.Contains(own, p.id(name)), at.at("groups", i), "the panel's user %s is not a member of %s", panel.User, name)
 	}

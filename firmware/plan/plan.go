@@ -1,4 +1,5 @@
-// Package plan turns the plan that people write into documents.
+// Package plan turns what people write into documents, and back: the plan file,
+// rosters, and the ICS-205 and ICS-217A forms.
 package plan
 
 import (
@@ -9,6 +10,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"keyup/firmware/document"
 	"keyup/storage/textfile"
 	"keyup/storage/yamlfile"
 )
@@ -18,11 +20,12 @@ const MaxFileSize = 8 << 20
 
 // A Plan is the plan file. docs/plan.md describes each key.
 type Plan struct {
-	Domain string  `yaml:"domain"`
-	Users  []User  `yaml:"users,omitempty"`
-	Groups []Group `yaml:"groups,omitempty"`
-	AdHoc  *AdHoc  `yaml:"adhoc,omitempty,flow"`
-	Panel  *Panel  `yaml:"panel,omitempty,flow"`
+	Domain    string     `yaml:"domain"`
+	Users     []User     `yaml:"users,omitempty"`
+	Groups    []Group    `yaml:"groups,omitempty"`
+	Upstreams []Upstream `yaml:"upstreams,omitempty"`
+	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
+	Panel     *Panel     `yaml:"panel,omitempty,flow"`
 }
 
 // A User is one entry of users.
@@ -43,21 +46,31 @@ type User struct {
 
 // A Group is one entry of groups.
 type Group struct {
-	ID              string        `yaml:"id"`
-	Name            string        `yaml:"name,omitempty"`
-	Type            string        `yaml:"type,omitempty"`
-	Members         []string      `yaml:"members,flow"`
-	ReceiveOnly     []string      `yaml:"receive-only,omitempty,flow"`
-	Required        []string      `yaml:"required,omitempty,flow"`
-	RequiredTimeout time.Duration `yaml:"required-timeout,omitempty"`
-	RequiredAction  string        `yaml:"required-action,omitempty"`
-	MinToStart      int           `yaml:"min-to-start,omitempty"`
-	MinAffiliated   int           `yaml:"min-affiliated,omitempty"`
-	MaxParticipants int           `yaml:"max-participants,omitempty"`
-	TalkLimit       time.Duration `yaml:"talk-limit,omitempty"`
-	HangTime        time.Duration `yaml:"hang-time,omitempty"`
-	MaxDuration     time.Duration `yaml:"max-duration,omitempty"`
-	Disabled        bool          `yaml:"disabled,omitempty"`
+	ID              string           `yaml:"id"`
+	Name            string           `yaml:"name,omitempty"`
+	Type            string           `yaml:"type,omitempty"`
+	Members         []string         `yaml:"members,flow"`
+	ReceiveOnly     []string         `yaml:"receive-only,omitempty,flow"`
+	Required        []string         `yaml:"required,omitempty,flow"`
+	RequiredTimeout time.Duration    `yaml:"required-timeout,omitempty"`
+	RequiredAction  string           `yaml:"required-action,omitempty"`
+	MinToStart      int              `yaml:"min-to-start,omitempty"`
+	MinAffiliated   int              `yaml:"min-affiliated,omitempty"`
+	MaxParticipants int              `yaml:"max-participants,omitempty"`
+	TalkLimit       time.Duration    `yaml:"talk-limit,omitempty"`
+	HangTime        time.Duration    `yaml:"hang-time,omitempty"`
+	MaxDuration     time.Duration    `yaml:"max-duration,omitempty"`
+	Disabled        bool             `yaml:"disabled,omitempty"`
+	ICS205          document.Channel `yaml:"ics205,omitempty,flow"`
+}
+
+// An Upstream is a group server whose groups the node keeps copies of.
+type Upstream struct {
+	Domain string   `yaml:"domain"`
+	SIP    string   `yaml:"sip"`
+	User   string   `yaml:"user"`
+	Secret string   `yaml:"secret,omitempty"`
+	Groups []string `yaml:"groups,omitempty,flow"`
 }
 
 // AdHoc goes into the service configuration.
@@ -105,4 +118,13 @@ func (p *Plan) Marshal() []byte {
 	encoder.SetIndent(2)
 	_ = encoder.Encode(p) // of strings and numbers alone
 	return b.Bytes()
+}
+
+// oneLine writes a part of a plan as YAML in flow style.
+func oneLine(v any) string {
+	var node yaml.Node
+	_ = node.Encode(v)
+	node.Style = yaml.FlowStyle
+	text, _ := yaml.Marshal(&node)
+	return string(bytes.TrimSpace(text))
 }

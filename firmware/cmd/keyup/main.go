@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -24,8 +25,10 @@ const (
 )
 
 type commands struct {
-	Run  runCommand  `cmd:"" help:"Run a node."`
-	Talk talkCommand `cmd:"" help:"Talk and listen on a group of a node, from and to WAV files."`
+	Run     runCommand     `cmd:"" help:"Run a node."`
+	Talk    talkCommand    `cmd:"" help:"Talk and listen on a group of a node, from and to WAV files."`
+	Plan    planCommand    `cmd:"" help:"Load or save a node's users and groups, while it runs or not."`
+	Inspect inspectCommand `cmd:"" help:"Show what a node understands of a plan, table, XML document, SIP message or capture."`
 }
 
 func main() {
@@ -62,6 +65,19 @@ func printable(text string) string {
 		}
 		return r
 	}, text)
+}
+
+// dataFlag is shared by the commands that work on a node's directory.
+type dataFlag struct {
+	Data string `default:"${data}" help:"Where the node keeps its documents (${default})." placeholder:"DIR"`
+}
+
+// Validate is called by kong.
+func (d *dataFlag) Validate() error {
+	if d.Data == "" {
+		return errors.New("--data: the name of the directory is empty")
+	}
+	return nil
 }
 
 func defaultData() string {

@@ -15,7 +15,7 @@ import (
 )
 
 type runCommand struct {
-	Data       string `default:"${data}" help:"Where the node keeps its documents (${default})." placeholder:"DIR"`
+	dataFlag
 	Plan       string `help:"A plan, applied if it differs from the one last applied." placeholder:"FILE"`
 	Board      string `default:"none" help:"The panel's hardware: none, ${boards}, or a board file." placeholder:"NAME|FILE"`
 	Listen     string `default:"0.0.0.0" help:"The address to serve on (${default})." placeholder:"IP"`
@@ -31,9 +31,6 @@ func (c *runCommand) settings() (s node.Settings, err error) {
 		return s, fmt.Errorf("--listen: %q is not an IP address", c.Listen)
 	}
 	s.Listen = s.Listen.Unmap()
-	if c.Data == "" {
-		return s, errors.New("--data: the name of the directory is empty")
-	}
 	if c.Plan != "" {
 		if s.Plan, err = plan.ReadFile(c.Plan); err != nil {
 			return s, err
@@ -79,7 +76,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 	defer n.Close()
 	fmt.Fprint(out, describeSecrets(n.Secrets))
 	if set := n.Library.Current(); set.Domain == "" {
-		fmt.Fprintln(out, "The node has no plan yet, so no call can be made. Give it one with --plan.")
+		fmt.Fprintln(out, "The node has no plan yet, so no call can be made. Give it one with --plan, or keyup plan import.")
 	}
 	fmt.Fprintf(out, "Keyup is up: SIP on %v, HTTP on %v\n", n.SIP, n.HTTP)
 

@@ -53,11 +53,11 @@ func (m *Message) Contact() string { return m.Find(`\nContact: *<([^>]*)>`) }
 
 // Outcome is the status, and then the codes of any warnings: "403 116".
 func (m *Message) Outcome() string {
-	outcome := fmt.Sprint(m.Status())
+	codes := []string{fmt.Sprint(m.Status())}
 	for _, match := range regexp.MustCompile(`\nWarning: 399 \S+ "(\d{3}) `).FindAllStringSubmatch(m.Text, -1) {
-		outcome += " " + match[1]
+		codes = append(codes, match[1])
 	}
-	return outcome
+	return strings.Join(codes, " ")
 }
 
 // XML returns the body, or part of one, with the root element.

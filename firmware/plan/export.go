@@ -1,0 +1,94 @@
+package plan
+
+import (
+	"maps"
+	"slices"
+
+	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
+)
+
+// Of is the reverse of Apply: applied to set, its result changes nothing. It has
+// no secrets, because the set has only their hashes.
+func Of(set *document.Set) *Plan {
+	p := &Plan{Domain: set.Domain}
+	for _, id := range slices.Sorted(maps.Keys(set.Profiles)) {
+		p.Users = append(p.Users, UserOf(set.Profiles[id], p.Domain))
+	}
+	for _, id := range slices.Sorted(maps.Keys(set.Groups)) {
+		if set.Cached[id] == "" {
+			p.Groups = append(p.Groups, GroupOf(set.Groups[id], p.Domain))
+			// In a plan, a short name is a promise that there is such a user.
+			for i, m := range set.Groups[id].Members {
+				if set.Profiles[m.ID] == nil {
+					p.Groups[len(p.Groups)-1].Members[i] = m.ID
+				}
+			}
+		}
+	}
+	for _, u := range set.Upstreams {
+		p.Upstreams = append(p.Upstreams, Upstream{Domain: u.Domain, SIP: u.SIP.String(), User: u.User, Groups: names(u.Groups, u.Domain)})
+	}
+	if s := set.Service; s != nil && s.AdHoc != (document.AdHoc{Enabled: true}) {
+		p.AdHoc = &AdHoc{Enabled: new(s.AdHoc.Enabled), MaxParticipants: s.AdHoc.MaxParticipants}
+	}
+	if set.Profiles[set.PanelUser] != nil {
+		usable := slices.DeleteFunc(slices.Clone(set.PanelGroups), func(id string) bool {
+			listed := slices.Contains(set.Upstream(set.UpstreamOf(id)).Groups, id)
+			return !listed && (set.Groups[id] == nil || set.Groups[id].Member(set.PanelUser) == nil)
+		})
+		p.Panel = &Panel{User: mcptt.Name(set.PanelUser, p.Domain), Groups: names(usable, p.Domain)}
+	}
+	return p
+}
+
+func names(ids []string, domain string) (short []string) {
+	for _, id := range ids {
+		short = append(short, mcptt.Name(id, domain))
+	}
+	return short
+}
+
+// UserOf is a profile as a plan for the domain would state it.
+func UserOf(p *document.Profile, domain string) User {
+	u := User{
+		ID: mcptt.Name(p.ID, domain), Name: p.Name, Organisation: p.Organisation, Priority: p.Priority, Tags: slices.Clone(p.Tags),
+		MaxAffiliations: p.MaxAffiliations, MaxCalls: p.MaxCalls, Disabled: p.Disabled,
+	}
+	if p.Role == document.Commander {
+		u.Role = p.Role
+	}
+	for _, right := range document.AllRights() {
+		if usual := right.HeldBy(u.Role); p.Rights[right] && !usual {
+			u.Allow = append(u.Allow, string(right))
+		} else if !p.Rights[right] && usual {
+			u.Deny = append(u.Deny, string(right))
+		}
+	}
+	return u
+}
+
+// GroupOf is a group document as a plan for the domain would state it.
+func GroupOf(d *document.Group, domain string) Group {
+	g := Group{
+		ID: mcptt.Name(d.ID, domain), Name: d.Name, Members: []string{}, RequiredTimeout: d.RequiredTimeout,
+		MinToStart: d.MinToStart, MinAffiliated: d.MinAffiliated, MaxParticipants: d.MaxParticipants,
+		TalkLimit: d.TalkLimit, HangTime: d.HangTime, MaxDuration: d.MaxDuration, Disabled: d.Disabled, ICS205: d.ICS205,
+	}
+	if !d.Prearranged {
+		g.Type = mcptt.Chat
+	}
+	if !d.Proceed {
+		g.RequiredAction = "abandon"
+	}
+	for _, m := range d.Members {
+		name := mcptt.Name(m.ID, domain)
+		if g.Members = append(g.Members, name); m.Required {
+			g.Required = append(g.Required, name)
+		}
+		if m.ReceiveOnly {
+			g.ReceiveOnly = append(g.ReceiveOnly, name)
+		}
+	}
+	return g
+}
