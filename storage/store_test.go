@@ -89,11 +89,12 @@ func TestKillsLoseNoAcknowledgedWrite(t *testing.T) {
 			return more
 		}
 		// 202 kills fall among the writes, and the rest while the store opens and repairs itself.
-		if kill%8 == 7 {
+		switch {
+		case kill%8 == 7:
 			time.Sleep(time.Duration(random.Int64N(int64(opening))))
-		} else if !read() {
+		case !read():
 			t.Fatalf("kill %d: the store did not open", kill)
-		} else {
+		default:
 			opening = time.Since(started)
 			time.Sleep(time.Duration(random.Int64N(int64(20 * time.Millisecond))))
 		}

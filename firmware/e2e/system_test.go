@@ -88,12 +88,12 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 	distinct := func(filter, field string) string {
 		return strings.Join(slices.Compact(slices.Sorted(slices.Values(decode(filter, field)))), " ")
 	}
-	for filter, want := range map[string]string{
-		`_ws.malformed or (sip or rtp or rtcp) and not tcp.analysis.flags and _ws.expert.severity >= "Warning"`: "",
-		"(udp or tcp.len > 0) and not (sip or rtp or rtcp or icmp or tcp.analysis.flags)":                       "",
+	for _, fault := range []string{
+		`_ws.malformed or (sip or rtp or rtcp) and not tcp.analysis.flags and _ws.expert.severity >= "Warning"`,
+		"(udp or tcp.len > 0) and not (sip or rtp or rtcp or icmp or tcp.analysis.flags)",
 	} {
-		if got := distinct(filter, "_ws.col.Info"); got != want {
-			t.Errorf("%s: %s", filter, got)
+		if got := distinct(fault, "_ws.col.Info"); got != "" {
+			t.Errorf("%s: %s", fault, got)
 		}
 	}
 	for field, want := range map[string]string{

@@ -1,7 +1,6 @@
 package inspect
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
@@ -12,17 +11,21 @@ import (
 	"keyup/storage/textfile"
 )
 
-var contentLength = regexp.MustCompile(`(?im)^(content-length|l) *:.*\n?`)
+var (
+	contentLength  = regexp.MustCompile(`(?im)^(content-length|l) *:.*\n?`)
+	trailingSpaces = regexp.MustCompile(`(?m)[ \t]+$`)
+	wireStart      = regexp.MustCompile(`^(SIP/2\.0 [^\r\n]*|[A-Za-z]+ \S+ SIP/2\.0)\r\n`)
+)
 
 // sipFile also reads a message that an editor or a log has given other line ends.
 func sipFile(data []byte) (Facts, error) {
 	var notes []string
-	if head, _, _ := bytes.Cut(data, []byte("\n")); !sipStart.Match(head) || !bytes.HasSuffix(head, []byte("\r")) {
+	if !wireStart.Match(data) {
 		text, err := textfile.Decode(data, "windows-1252")
 		if err != nil {
 			return nil, err
 		}
-		head, body, _ := strings.Cut(strings.TrimLeft(string(text), " \n"), "\n\n")
+		head, body, _ := strings.Cut(strings.TrimLeft(trailingSpaces.ReplaceAllString(string(text), ""), " \n"), "\n\n")
 		head, body = strings.TrimSpace(contentLength.ReplaceAllString(head, "")), strings.ReplaceAll(body, "\n", "\r\n")
 		data = fmt.Appendf(nil, "%s\r\nContent-Length: %d\r\n\r\n%s", strings.ReplaceAll(head, "\n", "\r\n"), len(body), body)
 		notes = append(notes, "the file is not as SIP is on the wire; it was read with CRLF line ends, and its Content-Length was not checked")
@@ -30,7 +33,7 @@ func sipFile(data []byte) (Facts, error) {
 	if len(data) > dialog.MaxMessage {
 		return nil, fmt.Errorf("the message is longer than %d bytes", dialog.MaxMessage)
 	}
-	m, err := dialog.Parse(data)
+	m, err := dialog.Parse(append(data, "\r\n"...)) // an editor may have dropped the last line end
 	if err != nil {
 		return nil, fmt.Errorf("the SIP message cannot be read: %w", err)
 	}

@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"fmt"
+	"hash/crc32"
 	"slices"
 	"strings"
 	"unicode"
@@ -74,20 +75,25 @@ func (m *merger) find(x index, text string) (at int, err error) {
 }
 
 // slug makes an ID of a name: "Équipe 1" gives equipe-1. A URI is one already.
+// Letters of other scripts cannot be in an ID, so a digest stands in for them.
 func slug(name string) string {
 	if idForm.MatchString(mcptt.Canonical(name)) {
 		return mcptt.Canonical(name)
 	}
+	name = strings.NewReplacer("ß", "ss", "æ", "ae", "ø", "o", "ł", "l").Replace(strings.ToLower(norm.NFKD.String(name)))
+	digest := ""
 	plain := strings.Map(func(r rune) rune {
-		switch {
+		switch letter := unicode.IsLetter(r) || unicode.IsDigit(r); {
 		case unicode.Is(unicode.Mn, r) || r == '\'' || r == '’':
 			return -1
-		case r < unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("._+~", r)):
+		case r < unicode.MaxASCII && letter || strings.ContainsRune("._+~", r):
 			return r
+		case letter:
+			digest = fmt.Sprintf(" %08x", crc32.ChecksumIEEE([]byte(name)))
 		}
 		return ' '
-	}, norm.NFKD.String(strings.NewReplacer("ß", "ss", "æ", "ae", "ø", "o", "ł", "l").Replace(strings.ToLower(name))))
-	return strings.Trim(strings.Join(strings.Fields(plain), "-"), ".")
+	}, name)
+	return strings.Trim(strings.Join(strings.Fields(plain+digest), "-"), ".")
 }
 
 func list(cell string) (items []string) {
@@ -106,7 +112,7 @@ func (m *merger) newID(text string, others index) (string, error) {
 		return "", fmt.Errorf("%q would be the ID of both a user and a group", id)
 	}
 	if id == "" {
-		return "", fmt.Errorf("no ID can be made of %q, which has no Latin letter or digit; add a column for IDs", text)
+		return "", fmt.Errorf("no ID can be made of %q, which has no letter or digit", text)
 	}
 	return id, m.checked(func(c *checker) { c.declare(id, "entry", nil) })
 }
@@ -136,7 +142,7 @@ func (m *merger) merge(h *header) error {
 			break // the foot of an ICS-205
 		}
 		switch filled := len(row.Filled()); {
-		case h.repeats(row):
+		case h.repeats(row), slices.Contains([]string{"total", "totals"}, first):
 		case h.subject(row) == "" && filled > 2:
 			return h.errorf(row, h.subjectField(), "this row is about something, but has no name for it")
 		case h.subject(row) == "": // a section's title, a filler or a footnote

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"keyup/firmware/document"
 	"keyup/firmware/plan/table"
 	"keyup/storage/yamlfile"
@@ -101,7 +103,7 @@ func (m *merger) readUser(h *header, row table.Row, u *User) error {
 		name  string
 		value any
 	}{{"priority", &u.Priority}, {"disabled", &u.Disabled}} {
-		text := wholeNumber.ReplaceAllString(h.cell(row, field.name), "$1")
+		text := wholeNumber.ReplaceAllString(norm.NFKC.String(h.cell(row, field.name)), "$1")
 		if meaning, short := map[string]string{"x": "yes", "y": "yes", "1": "yes", "n": "no", "0": "no"}[keyword(text)]; short && field.name == "disabled" {
 			text = meaning
 		}

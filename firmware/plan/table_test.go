@@ -119,6 +119,7 @@ func TestTablesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 		"upper case":            heading(strings.ToUpper),
 		"breaks in headings":    heading(func(h string) string { return " " + strings.ReplaceAll(h, " ", "\n") + " " }),
 		"a header on each page": func(rows [][]string) string { return plain([][]string{rows[0], rows[1], {""}, rows[0], rows[2]}) },
+		"a total":               func(rows [][]string) string { return plain(rows) + "Total,,,90\n" },
 		"a foot":                func(rows [][]string) string { return plain(rows) + "5. Special Instructions:\n,x,y,z\n" },
 		"spaces": func(rows [][]string) string {
 			return strings.NewReplacer(";", " ; ", "Tac 1", "Tac\u00a01", "\n", " ;\n").Replace(asCSV(rows, ';'))
@@ -141,6 +142,16 @@ func TestTablesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 	}
 	if got := Of(loaded(t, bare(t), "both.xlsx", asXLSX(cellsOf(form205), cellsOf(roster)))).Marshal(); string(got) != fromTables {
 		t.Errorf("one workbook: got\n%s", got)
+	}
+}
+
+func TestIDsAreMadeOfNamesInAnyScript(t *testing.T) {
+	for name, want := range map[string]string{
+		"Équipe  № 1": "equipe-no-1", "O'Brien, Pat": "obrien-pat", "SIP:A@Other.example": "sip:A@other.example", "Группа 1": "1-4730c401",
+	} {
+		if got := slug(name); got != want {
+			t.Errorf("%s gives %s, want %s", name, got, want)
+		}
 	}
 }
 
@@ -170,8 +181,9 @@ func TestAnAmbiguousTableIsRefusedWithRowAndColumn(t *testing.T) {
 		"row 2, column C: this cell has no heading":               "ID,Name\na,Müller, José",
 		"row 2, column B: a quotation mark is not closed":         "ID,Name\na,\"open\nb,x",
 		"row 2, column A: this row is about something":            "ID,Role,Priority,Groups\n,driver,5,g",
-		"row 2, column B: the text is neither Unicode nor":        "ID,Name\na," + must(charmap.Windows1251.NewEncoder().String("Пожарный")),
-		`row 2, column A: no ID can be made of "관제"`:              "Name,Priority\n관제,1",
+		"row 2, column B: the text is neither sound UTF-8":        "ID,Name\na," + must(charmap.Windows1251.NewEncoder().String("Пожарный")),
+		`row 2, column B: no ID can be made of "?"`:               "ID,Groups\na,?",
+		"row 3, column B: the text is neither sound UTF-8":        "ID,Name\na,\xff\nb,José",
 		`row 2, column B: "a" would be the ID of both`:            "ID,Groups\na,a",
 		"row 3, column A: row 2 has another channel":              "Channel Name,RX Freq\nTac 1,154.28\nTAC-1,155.00",
 		`row 2, column B: "nobody" is not one of the users`:       "Channel Name,Members\nTac 1,nobody",
@@ -198,7 +210,7 @@ func TestAnExportedICS205ImportsUnchangedAndHoldsNoFormula(t *testing.T) {
 		r := csv.NewReader(bytes.NewReader(bytes.TrimPrefix(text, []byte("\ufeff"))))
 		r.FieldsPerRecord, r.Comma, r.LazyQuotes = -1, separator, true
 		for _, row := range must(r.ReadAll()) {
-			for _, cell := range strings.Split(strings.Join(row, ";"), ";") {
+			for cell := range strings.SplitSeq(strings.Join(row, ";"), ";") {
 				if strings.IndexAny(strings.TrimSpace(cell), "=+-@") == 0 {
 					t.Errorf("a spreadsheet would run %q", cell)
 				}

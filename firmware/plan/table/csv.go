@@ -17,8 +17,9 @@ const headRows = 100
 
 var (
 	separatorLine = regexp.MustCompile(`^"?sep=(.)"?\n`)
-	// In another script than Latin, whole words lie above ASCII.
-	notWestern = regexp.MustCompile(`[\x{a1}-\x{ff}]{3}|[\x{80}-\x{9f}\x{fffd}]`)
+	// In another script than Latin, whole words lie above ASCII. And UTF-8 with
+	// one stray byte shows as pairs that no Western word has.
+	notWestern = regexp.MustCompile(`[\x{a1}-\x{ff}]{3}|[\x{80}-\x{9f}\x{fffd}]|[ÂÃ][^\x00-\x7f]|â€`)
 )
 
 func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string, err error) {
@@ -55,7 +56,7 @@ func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string,
 	for _, row := range sheet.Rows {
 		for column, cell := range row.Cells {
 			if notWestern.MatchString(cell) {
-				return nil, nil, sheet.Errorf(row.Number, column, "the text is neither Unicode nor Western; name its code page, such as --encoding windows-1251")
+				return nil, nil, sheet.Errorf(row.Number, column, "the text is neither sound UTF-8 nor Western; correct it, or name its code page, such as --encoding windows-1251")
 			}
 		}
 	}
