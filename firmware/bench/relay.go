@@ -133,8 +133,14 @@ func rtpPacket(payloadType byte, sequence, samples int) []byte {
 	return append(packet, make([]byte, 60)...)
 }
 
+// freePort is free for both UDP and TCP.
 func freePort() int {
-	l := must(net.Listen("tcp", "127.0.0.1:0"))
-	defer l.Close()
-	return int(udp.AddrPort(l.Addr()).Port())
+	for {
+		datagrams := must(net.ListenPacket("udp", "127.0.0.1:0"))
+		streams, err := net.Listen("tcp", datagrams.LocalAddr().String())
+		if check(datagrams.Close()); err == nil {
+			check(streams.Close())
+			return int(udp.AddrPort(streams.Addr()).Port())
+		}
+	}
 }
