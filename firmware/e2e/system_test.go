@@ -96,16 +96,16 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 			t.Errorf("%s: %s", fault, got)
 		}
 	}
-	for field, want := range map[string]string{
-		"sip.Method":                                 "ACK BYE INVITE NOTIFY OPTIONS PUBLISH REGISTER SUBSCRIBE",
-		"rtcp.app.name":                              "MCPT",
-		"rtcp.app.subtype":                           "0 1 2 4 5 6 9",
-		"rtcp.mcptt.granted_partys_id":               "sip:chief@test.example sip:engine@test.example",
-		"rtcp.app_data.mcptt.rej_cause.floor_revoke": "4",
-		"amr.wb.toc.ft":                              "8",
+	for _, c := range []struct{ field, want string }{
+		{"sip.Method", "ACK BYE INVITE NOTIFY OPTIONS PUBLISH REGISTER SUBSCRIBE"},
+		{"rtcp.app.name", "MCPT"},
+		{"rtcp.app.subtype", "0 1 2 4 5 6 9"},
+		{"rtcp.mcptt.granted_partys_id", "sip:chief@test.example sip:engine@test.example"},
+		{"rtcp.app_data.mcptt.rej_cause.floor_revoke", "4"},
+		{"amr.wb.toc.ft", "8"},
 	} {
-		if got := distinct(field, field); got != want {
-			t.Errorf("%s: %s, want %s", field, got, want)
+		if got := distinct(c.field, c.field); got != c.want {
+			t.Errorf("%s: %s, want %s", c.field, got, c.want)
 		}
 	}
 }
