@@ -16,6 +16,7 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -84,8 +85,11 @@ func (s *Store) claim(dir string) error {
 	if cause := (*fs.PathError)(nil); errors.As(err, &cause) {
 		return cause.Err
 	}
-	if errors.Is(unix.Flock(int(s.lock.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
-		return errors.Join(ErrInUse, s.lock.Close())
+	// The checker of a process that was just killed can hold its lock for a moment.
+	for deadline := time.Now().Add(time.Second); errors.Is(unix.Flock(int(s.lock.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK); {
+		if time.Sleep(10 * time.Millisecond); time.Now().After(deadline) {
+			return errors.Join(ErrInUse, s.lock.Close())
+		}
 	}
 	return nil
 }

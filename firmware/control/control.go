@@ -94,9 +94,12 @@ type Session struct {
 
 // Open starts a session.
 func Open(path string, log *slog.Logger) (*Session, error) {
+	if conn, err := dial(path); err == nil {
+		return remote(path, conn)
+	}
 	store, err := storage.Open(path, log)
 	if errors.Is(err, storage.ErrInUse) {
-		return dial(path, err)
+		return nil, fmt.Errorf("%w, and does not answer on control.sock", err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -109,16 +112,16 @@ func Open(path string, log *slog.Logger) (*Session, error) {
 	return &Session{set, func(change storage.Records) error { return commit(library, set, change) }, store.Close}, nil
 }
 
-func dial(path string, inUse error) (*Session, error) {
+func dial(path string) (net.Conn, error) {
 	dir, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer dir.Close()
-	conn, err := net.Dial("unix", socketPath(dir))
-	if err != nil {
-		return nil, fmt.Errorf("%w, and does not answer on control.sock", inUse)
-	}
+	return net.Dial("unix", socketPath(dir))
+}
+
+func remote(path string, conn net.Conn) (_ *Session, err error) {
 	s, decoder := &Session{Close: func() { _ = conn.Close() }}, gob.NewDecoder(conn)
 	var records storage.Records
 	if err = decoder.Decode(&records); err == nil {

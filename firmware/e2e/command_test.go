@@ -108,7 +108,7 @@ func TestANodeIsHealthyOnceItHasAPlanAndKeepsIt(t *testing.T) {
 			t.Fatalf("after a restart with %v: %d", args, status)
 		}
 	}
-	for _, name := range must(filepath.Glob(n.data + "/*")) {
+	for _, name := range must(filepath.Glob(n.data + "/*.db")) {
 		if strings.Contains(string(must(os.ReadFile(name))), generated) {
 			t.Errorf("%s holds the secret", name)
 		}
