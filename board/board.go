@@ -27,6 +27,10 @@ type Role string
 const (
 	PTT          Role = "ptt"
 	GroupKey     Role = "group"
+	EmergencyKey Role = "emergency"
+	PerilKey     Role = "peril"
+	SilenceKey   Role = "silence"
+	AlarmLamp    Role = "alarm"
 	TransmitLamp Role = "transmit"
 	ReceiveLamp  Role = "receive"
 	FaultLamp    Role = "fault"
@@ -36,13 +40,17 @@ const (
 type Board struct {
 	Chip string `yaml:"chip"`
 	Keys struct {
-		PTT   *Line `yaml:"ptt"`
-		Group *Line `yaml:"group"`
+		PTT       *Line `yaml:"ptt"`
+		Group     *Line `yaml:"group"`
+		Emergency *Line `yaml:"emergency"`
+		Peril     *Line `yaml:"peril"`
+		Silence   *Line `yaml:"silence"`
 	} `yaml:"keys"`
 	Lamps struct {
 		Transmit *Line `yaml:"transmit"`
 		Receive  *Line `yaml:"receive"`
 		Fault    *Line `yaml:"fault"`
+		Alarm    *Line `yaml:"alarm"`
 	} `yaml:"lamps"`
 	Sound struct {
 		Card   string `yaml:"card"`
@@ -81,6 +89,10 @@ func (b *Board) wires() []wire {
 	return slices.DeleteFunc([]wire{
 		{b.Keys.PTT, PTT, "keys"},
 		{b.Keys.Group, GroupKey, "keys"},
+		{b.Keys.Emergency, EmergencyKey, "keys"},
+		{b.Keys.Peril, PerilKey, "keys"},
+		{b.Keys.Silence, SilenceKey, "keys"},
+		{b.Lamps.Alarm, AlarmLamp, "lamps"},
 		{b.Lamps.Transmit, TransmitLamp, "lamps"},
 		{b.Lamps.Receive, ReceiveLamp, "lamps"},
 		{b.Lamps.Fault, FaultLamp, "lamps"},

@@ -21,7 +21,7 @@ func load(t *testing.T, text string) (*Board, error) {
 // The kernel's numbers for chips and lines change; these names do not.
 func TestBuiltInBoardsNameTheirChipAndLines(t *testing.T) {
 	for name, want := range map[string]string{"rpi3": "pinctrl-bcm2835 GPIO17", "rpi4": "pinctrl-bcm2711 GPIO17", "qemu": "9030000.pl061 GPIO0", "sim": " PTT"} {
-		if b, err := Load(name); err != nil || b.Chip+" "+b.Keys.PTT.Name != want || len(b.wires()) != 5 {
+		if b, err := Load(name); err != nil || b.Chip+" "+b.Keys.PTT.Name != want || b.Keys.Emergency == nil || b.Lamps.Alarm == nil {
 			t.Errorf("%s: %+v, %v", name, b, err)
 		}
 	}

@@ -95,11 +95,14 @@ func (s *Sim) Hold(key Role, down bool) {
 }
 
 // Tap presses a key briefly.
-func (s *Sim) Tap(key Role) {
-	for _, down := range []bool{true, false} {
-		s.Hold(key, down)
-		time.Sleep(4 * gpio.Debounce)
-	}
+func (s *Sim) Tap(key Role) { s.HoldFor(key, 4*gpio.Debounce) }
+
+// HoldFor presses a key for a time, and returns once its release has been seen.
+func (s *Sim) HoldFor(key Role, d time.Duration) {
+	s.Hold(key, true)
+	time.Sleep(d)
+	s.Hold(key, false)
+	time.Sleep(4 * gpio.Debounce)
 }
 
 // Lit reports whether a lamp is on, and since when it has been as it is.

@@ -4,7 +4,10 @@ chip: 9030000.pl061
 keys:
   ptt: {line: GPIO0, active: high}
   group: {line: GPIO1, active: high}
+  emergency: {line: GPIO2, active: high}
+  silence: {line: GPIO3, active: high}
 lamps:
+  alarm: {line: GPIO4}
   transmit: {line: GPIO5}
   receive: {line: GPIO6}
   fault: {line: GPIO7}

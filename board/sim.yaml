@@ -3,7 +3,11 @@ simulation: {}
 keys:
   ptt: {line: PTT}
   group: {line: GROUP}
+  emergency: {line: EMERGENCY}
+  peril: {line: PERIL}
+  silence: {line: SILENCE}
 lamps:
+  alarm: {line: ALARM}
   transmit: {line: TX}
   receive: {line: RX}
   fault: {line: FAULT}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -20,11 +21,12 @@ import (
 
 const domain, secret = "bench.example", "secret"
 
-// planOf has users u0, u1, ... and groups g0, g1, ... of so many members each.
-func planOf(users, groups, members int) []byte {
+// planOf has users u0, u1, ... and groups g0, g1, ... of so many members each,
+// and with more keys. u0 is a commander.
+func planOf(users, groups, members int, keys ...string) []byte {
 	text := []byte("domain: " + domain + "\nusers:\n")
 	for i := range users {
-		text = fmt.Appendf(text, "  - {id: u%d, name: User %[1]d, secret: %s}\n", i, secret)
+		text = fmt.Appendf(text, "  - {id: u%d, name: User %[1]d, secret: %s, role: %s}\n", i, secret, map[bool]string{true: "commander"}[i == 0])
 	}
 	text = append(text, "groups:\n"...)
 	for g := range groups {
@@ -32,7 +34,7 @@ func planOf(users, groups, members int) []byte {
 		for i := range names {
 			names[i] = fmt.Sprint("u", (g*users/groups+i)%users)
 		}
-		text = fmt.Appendf(text, "  - {id: g%d, talk-limit: 1h, members: [%s]}\n", g, strings.Join(names, ", "))
+		text = fmt.Appendf(text, "  - {id: g%d, talk-limit: 1h, members: [%s], %s}\n", g, strings.Join(names, ", "), strings.Join(keys, ", "))
 	}
 	return text
 }
@@ -79,15 +81,14 @@ func (b *bench) mouthToEar() {
 	_, sip := b.startNode(b.tempDir(), planOf(stations, 1, stations))
 	phrase := radiocheck.Phrase()
 	speech := radiocheck.Speech(sound.Clip{Rate: phrase.Rate, Samples: phrase.Samples[:phrase.Rate]})
-	var delays, grants []time.Duration
+	var delays []time.Duration
 	for range rounds {
 		b.scope(func() {
 			crew := make([]*radiocheck.Station, stations)
 			for i := range crew {
-				crew[i] = b.station(sip, fmt.Sprint("u", i))
+				crew[i] = b.station(sip, fmt.Sprint("u", i), document.PanelSettings{})
 			}
 			turn := must(crew[0].Talk(context.Background(), speech, crew[1:]...))
-			grants = append(grants, turn.Grant)
 			for _, h := range turn.Heard {
 				if delays = append(delays, h.MouthToEar); h.Frames != turn.Frames || h.Likeness < radiocheck.Alike {
 					b.Fatalf("%d of %d frames were heard, with a likeness of %.2f", h.Frames, turn.Frames, h.Likeness)
@@ -95,17 +96,21 @@ func (b *bench) mouthToEar() {
 			}
 		})
 	}
-	ms := func(d time.Duration) float64 { return d.Seconds() * 1000 }
 	fmt.Printf("Simulated boards, %d first presses, %d listeners\n", rounds, stations-1)
-	fmt.Printf("  key to grant, with the call's set-up: median %.1f ms, worst %.1f ms\n", ms(quantile(grants, 0.5)), ms(slices.Max(grants)))
 	fmt.Printf("  mouth to ear: best %.1f ms, median %.1f ms\n", ms(slices.Min(delays)), ms(quantile(delays, 0.5)))
 	aim("mouth to ear in ms, the worst", ms(slices.Max(delays)), 120)
 }
 
-func (b *bench) station(sip netip.AddrPort, user string) *radiocheck.Station {
-	b.sleep(time.Duration(time.Now().UnixNano()) % (20 * time.Millisecond)) // real sound cards are not in step
-	login := client.Login{Node: sip, User: user, Hash: func(name, domain string) string { return document.HashSecret(name, domain, secret) }}
-	s := must(radiocheck.NewStation(user, login, []string{"g0"}, slog.New(slog.DiscardHandler)))
+// randomPhase is needed because real sound cards and hands are not in step.
+func randomPhase() time.Duration { return rand.N(20 * time.Millisecond) }
+
+func login(sip netip.AddrPort, user string) client.Login {
+	return client.Login{Node: sip, User: user, Hash: func(name, domain string) string { return document.HashSecret(name, domain, secret) }}
+}
+
+func (b *bench) station(sip netip.AddrPort, user string, settings document.PanelSettings) *radiocheck.Station {
+	b.sleep(randomPhase())
+	s := must(radiocheck.NewStation(user, login(sip, user), []string{"g0"}, settings, slog.New(slog.DiscardHandler)))
 	b.Cleanup(s.Panel.Close)
 	check(s.AwaitReady(context.Background()))
 	return s

@@ -21,7 +21,7 @@ type bench struct {
 	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
 	Listeners int      `default:"100" help:"For the relay."`
 	Frames    int      `default:"1500" help:"Packets through each relay."`
-	Only      []string `help:"Some of: relay, mouth-to-ear, plan."`
+	Only      []string `help:"Some of: relay, mouth-to-ear, permit-tone, emergency, plan."`
 
 	interrupted <-chan struct{}
 	cleanups    []func()
@@ -38,7 +38,7 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func()
-	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}, {"plan", b.plans}} {
+	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}, {"permit-tone", b.permitTone}, {"emergency", b.emergencies}, {"plan", b.plans}} {
 		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
 			b.scope(part.run)
 			fmt.Println()
@@ -91,6 +91,8 @@ func (b *bench) start(cmd *exec.Cmd) int {
 func quantile(times []time.Duration, q float64) time.Duration {
 	return slices.Sorted(slices.Values(times))[min(int(q*float64(len(times))), len(times)-1)]
 }
+
+func ms(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 func aim(what string, value, limit float64) {
 	fmt.Printf("  %-44s %7.2f   aim: at most %-5g %s\n", what, value, limit, map[bool]string{true: "met", false: "MISSED"}[value <= limit])

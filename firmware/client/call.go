@@ -2,42 +2,32 @@ package client
 
 import (
 	"cmp"
-	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"time"
 
-	"keyup/firmware/dialog"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
-	"keyup/media/amrwb"
 	"keyup/media/floor"
-	"keyup/media/udp"
 )
 
 // maxEarly bounds the floor messages kept because they overtook the answer.
 const maxEarly = 16
 
-// A call is the client's side of one session: its sockets and its floor machine.
+// A call is the client's side of one session: its floor machine, on a bearer.
 type call struct {
 	client      *Client
-	group       *group
-	session     *dialog.Session
+	party       *party
+	bearer      *bearer
 	sessionType string
+	identity    string // from Connect, on a pre-established session
 	outgoing    bool
-	up          bool
-	closed      bool
-
-	sdp           mcptt.Describer
-	local, remote mcptt.Media
-	formats       []amrwb.Format // that the server may send
-	audio         *udp.Socket
-	control       *udp.Socket
-	packet        amrwb.Packet
+	duplex      bool
+	up, closed  bool
+	accept      func() // while it rings
 
 	floor floor.Client
 	early []floor.Message
-	timer loop.Timer
+	timer loop.Timer // the floor's; before that, the wait for Connect
 
 	// The clock of our RTP, which runs on between bursts (RFC 3550 5.1).
 	sequence  uint16
@@ -45,76 +35,33 @@ type call struct {
 	clockedAt time.Time
 }
 
-func (c *Client) newCall(g *group) (*call, error) {
-	ip := c.endpoint.Addr().Addr()
-	audio, err := udp.ListenRTP(ip)
-	if err != nil {
-		return nil, fmt.Errorf("no socket for speech: %w", err)
-	}
-	control, err := udp.Listen(netip.AddrPortFrom(ip, 0))
-	if err != nil {
-		audio.Close()
-		return nil, fmt.Errorf("no socket for floor control: %w", err)
-	}
-	k := &call{client: c, group: g, audio: audio, control: control, sequence: uint16(rand.Uint32()), timestamp: rand.Uint32(), clockedAt: time.Now()}
+func (c *Client) newCall(g *party, b *bearer) *call {
+	k := &call{client: c, party: g, bearer: b, sessionType: g.sessionType(), sequence: uint16(rand.Uint32()), timestamp: rand.Uint32(), clockedAt: time.Now()}
 	k.floor.SSRC = rand.Uint32()
-	k.local.Audio, k.local.Floor = k.addresses()
-	k.serve(audio, k.receiveSpeech)
-	k.serve(control, k.receiveFloor)
-	g.call = k
-	return k, nil
-}
-
-func (k *call) addresses() (audio, control netip.AddrPort) {
-	ip := udp.Source(k.audio.Addr().Addr(), k.client.config.Node.Addr())
-	return netip.AddrPortFrom(ip, k.audio.Addr().Port()), netip.AddrPortFrom(ip, k.control.Addr().Port())
-}
-
-func (k *call) serve(socket *udp.Socket, receive func([]byte, netip.AddrPort)) {
-	k.client.workers.Go(func() {
-		socket.Serve(floor.MaxDatagram, func(b []byte, from netip.AddrPort) {
-			k.client.loop.Do(func() {
-				if !k.closed {
-					receive(b, from)
-				}
-			})
-		})
-	})
-}
-
-// fromServer checks a packet's source. Packets can overtake the answer that
-// names their port; until it comes, the server's host has to do.
-func (k *call) fromServer(from, described netip.AddrPort) bool {
-	return from == described || !k.remote.Audio.IsValid() && from.Addr() == k.client.config.Node.Addr()
+	g.call, b.call = k, k
+	return k
 }
 
 // begin starts floor control, once both sides have the other's description.
 func (k *call) begin() {
-	c, options := k.client, k.remote.Options
-	k.up = true
-	c.report(k.group, "")
+	c, options := k.client, k.bearer.remote.Options
+	k.up, k.duplex = true, k.duplex || !k.bearer.remote.Floor.IsValid() && k.party.private != nil
 	k.floor.Queueing, k.floor.AudioSSRC = options.Queueing, cmp.Or(options.AudioSSRC, k.floor.SSRC)
-	c.notify(Event{Kind: Joined, Group: k.group.name})
-	if k.outgoing && options.ImplicitRequest {
+	c.report(k.party, "")
+	c.tell(k.party, Event{Kind: Joined})
+	if k.outgoing && options.ImplicitRequest && !k.bearer.pre {
 		k.floor.Requested(time.Now(), options.Granted)
 	}
-	for _, m := range k.early {
-		k.floor.Receive(time.Now(), &m)
-	}
-	k.early = nil
 	k.applyFloor()
-	c.pursueFloor()
-	if c.burstOn(k) == nil { // the press that started the call was given up
+	c.advance(k.party) // which asks for the floor before an early grant can be turned down
+	k.receiveFloor(k.early)
+	if k.early = nil; c.burstOn(k) == nil { // the press that started the call was given up
 		k.floor.Release(time.Now())
 		k.applyFloor()
 	}
 }
 
-func (k *call) receiveFloor(datagram []byte, from netip.AddrPort) {
-	messages, err := floor.Unmarshal(datagram)
-	if err != nil || !k.fromServer(from, k.remote.Floor) {
-		return
-	}
+func (k *call) receiveFloor(messages []floor.Message) {
 	if !k.up {
 		k.early = append(k.early[:min(len(k.early), maxEarly)], messages...)
 		return
@@ -128,9 +75,12 @@ func (k *call) receiveFloor(datagram []byte, from netip.AddrPort) {
 // applyFloor carries out what the floor machine has decided.
 func (k *call) applyFloor() {
 	sends, notices := k.floor.Output()
+	if k.closed {
+		return
+	}
 	for _, m := range sends {
-		m.SSRC = cmp.Or(k.remote.Options.FloorSSRC, m.SSRC)
-		k.control.Send(m.Marshal(), k.remote.Floor)
+		m.SSRC = cmp.Or(k.bearer.remote.Options.FloorSSRC, m.SSRC)
+		k.bearer.control.Send(m.Marshal(), k.bearer.remote.Floor)
 	}
 	k.timer.StartAt(k.client.loop, k.floor.Deadline(), func() {
 		k.floor.Tick(time.Now())
@@ -145,32 +95,50 @@ func (k *call) notice(n floor.Notice) {
 	c := k.client
 	switch n.Kind {
 	case floor.NoticeTaken:
-		if n.Talker != "" {
-			c.notify(Event{Kind: Hearing, Group: k.group.name, Talker: mcptt.Name(n.Talker, c.link.Domain())})
+		if k.party.private != nil {
+			c.tell(k.party, Event{Kind: Hearing, Talker: k.party.name})
+		} else if n.Talker != "" {
+			c.tell(k.party, Event{Kind: Hearing, Talker: c.nameOf(n.Talker)})
 		}
 	case floor.NoticeIdle:
 		c.speaker.end(k)
-		c.notify(Event{Kind: Quiet, Group: k.group.name})
+		c.tell(k.party, Event{Kind: Quiet})
 	default:
 		if b := c.burstOn(k); b != nil {
 			c.floorAnswered(b, n)
 		}
+		if n.Unanswered && k.bearer.pre && !k.closed { // its Disconnect may have been lost
+			k.ended(mcptt.Refuse(408, "%s", n.Why))
+		}
 	}
 }
 
-// close ends the session, if the server has not, and frees the sockets.
+// close leaves the call.
 func (k *call) close() {
-	c := k.client
-	k.closed, k.group.call = true, nil
-	k.timer.Stop()
-	k.session.End()
-	k.audio.Close()
-	k.control.Close()
+	if k.bearer.pre && !k.closed {
+		k.bearer.leave(k.identity)
+	}
+	k.drop()
+}
+
+// drop forgets a call that the server has ended, or has been told to.
+func (k *call) drop() {
+	if k.closed {
+		return
+	}
+	c, g := k.client, k.party
+	k.closed, g.call, k.bearer.call = true, nil, nil
+	if k.timer.Stop(); !k.bearer.pre {
+		k.bearer.close()
+	}
+	if g.request != nil && g.request.call == k {
+		g.request = nil
+	}
 	c.speaker.end(k)
-	if b := c.burst; b != nil && b.group == k.group && b.encoder != nil {
+	if b := c.burst; b != nil && b.party == g && b.encoder != nil {
 		c.endBurst("the call has ended")
 	}
-	if k.up {
-		c.notify(Event{Kind: Left, Group: k.group.name})
+	if k.up && g.private == nil {
+		c.tell(g, Event{Kind: Left})
 	}
 }

@@ -1,11 +1,12 @@
-// Package client is the MCPTT client: log-on, group calls, the floor and speech.
-// The panel and `keyup talk` are both users of it, and it assumes nothing about
-// the server beyond TS 24.379, to which clause numbers here refer.
+// Package client is the MCPTT client: log-on, calls, emergencies, the floor and
+// speech. The panel and `keyup talk` are both users of it, and it assumes nothing
+// about the server beyond TS 24.379, to which clause numbers here refer.
 package client
 
 import (
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync"
 
 	"github.com/google/uuid"
@@ -20,6 +21,12 @@ import (
 type Config struct {
 	Login
 	Groups []string // names or URIs; the first is selected at the start
+	// PreEstablish sets sessions up ahead of calls, if the server offers that.
+	PreEstablish bool
+	// Duplex takes private calls only without floor control; else only with.
+	Duplex       bool
+	ManualAnswer bool            // to private calls
+	Position     *mcptt.Position // goes with an alert
 	// Notify is called on the client's goroutine, and must not block.
 	Notify func(Event)
 	Log    *slog.Logger
@@ -38,19 +45,35 @@ type Client struct {
 	id        string // the MCPTT client ID
 	online    bool
 	lastFault string
-	groups    []*group
-	selected  *group
+	groups    []*party
+	selected  *party
+	private   *party // the other user of the private call, if there is one
 	burst     *burst
+	sessions  []*bearer // pre-established
+	reopen    loop.Timer
+	forget    loop.Timer
 }
 
-// A group is one of the user's groups, and its call if there is one.
-type group struct {
+// A party is whom calls are with: one of the user's groups, or another user.
+type party struct {
 	name        string
-	prearranged bool // as far as is known
+	private     *Calling // nil for a group
+	prearranged bool     // as far as is known
 	affiliated  bool
 	reported    *Event // Available or Unavailable, as last told
 	call        *call
 	rejoin      loop.Timer
+	condition
+}
+
+func (g *party) sessionType() string {
+	switch {
+	case g.private != nil:
+		return mcptt.Private
+	case g.prearranged:
+		return mcptt.Prearranged
+	}
+	return mcptt.Chat
 }
 
 // Start starts a client, which logs on and stays so.
@@ -61,7 +84,7 @@ func Start(config Config) (*Client, error) {
 	}
 	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN()}
 	for _, name := range config.Groups {
-		c.groups = append(c.groups, &group{name: name})
+		c.groups = append(c.groups, &party{name: name})
 	}
 	if len(c.groups) > 0 {
 		c.selected = c.groups[0]
@@ -84,31 +107,72 @@ func Endpoint(server netip.AddrPort, log *slog.Logger) (*dialog.Endpoint, error)
 	return dialog.Open(netip.AddrPortFrom(ip, 0), log)
 }
 
-// Close leaves all calls, logs off and waits for the client to stop.
+// Close leaves all calls, logs off and waits for the client to stop. An emergency
+// stands until it is cancelled, and so outlasts this.
 func (c *Client) Close() {
 	c.loop.Do(func() {
 		c.config.Notify = func(Event) {}
+		c.link.Pause()
 		c.leaveAll("the client is stopping")
 	})
 	c.link.Close()
 	c.workers.Wait()
 }
 
-// Select chooses the group to talk on and listen to, by its place in Config.
+// Select chooses the group to talk on, by its place in Config. All are heard.
 func (c *Client) Select(index int) { c.loop.Post(func() { c.selected = c.groups[index] }) }
 
 func (c *Client) notify(e Event) { c.config.Notify(e) }
 
-func (c *Client) groupID(g *group) string { return mcptt.ID(g.name, c.link.Domain()) }
+func (c *Client) tell(g *party, e Event) {
+	e.Group, e.Private = g.name, g.private != nil
+	c.notify(e)
+}
+
+func (c *Client) idOf(g *party) string { return mcptt.ID(g.name, c.link.Domain()) }
+
+func (c *Client) nameOf(id string) string { return mcptt.Name(id, c.link.Domain()) }
+
+// group returns the one with the ID, or nil.
+func (c *Client) group(id string) *party {
+	if at := slices.IndexFunc(c.groups, func(g *party) bool { return c.idOf(g) == id }); at >= 0 {
+		return c.groups[at]
+	}
+	return nil
+}
 
 func (c *Client) leaveAll(why string) {
 	c.online = false
+	c.reopen.Stop()
+	c.forget.Stop()
+	for len(c.sessions) > 0 { // first, since that ends their calls with no REFER
+		c.sessions[0].close()
+	}
 	c.endBurst(why)
+	c.endPrivate(why)
 	for _, g := range c.groups {
-		g.reported = nil
-		g.rejoin.Stop()
 		if g.call != nil {
 			g.call.close()
 		}
+		g.reported = nil
+		g.rejoin.Stop()
+		g.suspend()
+		c.publish(g)
+	}
+}
+
+// request takes what the server starts.
+func (c *Client) request(r *dialog.Request) {
+	var err error
+	switch r.Method {
+	case "INVITE":
+		err = c.invited(r)
+	case "MESSAGE":
+		err = c.message(r)
+	default:
+		err = &mcptt.Refusal{Status: 405}
+	}
+	if err != nil {
+		r.Respond(mcptt.Response(err))
 	}
 }

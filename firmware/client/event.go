@@ -1,6 +1,11 @@
 package client
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+
+	"keyup/firmware/mcptt"
+)
 
 // Kind is the kind of an Event.
 type Kind int
@@ -12,8 +17,9 @@ const (
 	Rejected       // Offline because of who the client says it is
 	Available      // the group will be heard, and can be talked on
 	Unavailable
+	Ringing // a private call waits for Answer or HangUp
 	Joined
-	Left
+	Left // also for a private call that never came about, with Why
 	Queued
 	Granted
 	Sent    // all speech has gone out, and the floor is released
@@ -21,30 +27,89 @@ const (
 	Revoked // the grant ended early
 	Hearing // someone else has the floor
 	Quiet
+	Changed   // the Condition
+	Forbidden // an emergency, an alert or a cancellation
 )
 
 // An Event is something that the user should know.
 type Event struct {
-	Kind     Kind
-	Group    string // as in Config
-	Talker   string // Hearing: a name, or else a URI
-	Position int    // Queued
-	Frames   int    // Sent and Revoked: how many went out
-	Why      string
+	Kind      Kind
+	Group     string // as in Config; or the other user of a private call
+	Private   bool
+	Talker    string // Hearing: a name, or else a URI
+	Position  int    // Queued
+	Frames    int    // Sent and Revoked: how many went out
+	Why       string
+	Condition *Condition // Changed
 }
 
 // String puts the event into words.
 func (e Event) String() string {
 	words := map[Kind]string{
 		Online: "logged on", Offline: e.Why, Rejected: e.Why,
-		Available: "ready", Unavailable: e.Why, Joined: "in the call", Left: "the call has ended",
+		Available: "ready", Unavailable: e.Why, Ringing: "ringing", Joined: "in the call", Left: strings.TrimSuffix("the call has ended: "+e.Why, ": "),
 		Queued:  fmt.Sprint("queued, in place ", e.Position),
 		Granted: "floor granted", Sent: fmt.Sprintf("sent %d frames", e.Frames),
 		Refused: "floor refused: " + e.Why, Revoked: fmt.Sprintf("cut off after %d frames: %s", e.Frames, e.Why),
-		Hearing: e.Talker + " is talking", Quiet: "floor idle",
+		Hearing: e.Talker + " is talking", Quiet: "floor idle", Changed: fmt.Sprint(e.Condition), Forbidden: e.Why,
 	}[e.Kind]
-	if e.Group == "" {
-		return words
+	switch {
+	case e.Private:
+		return "private call with " + e.Group + ": " + words
+	case e.Group != "":
+		return e.Group + ": " + words
 	}
-	return e.Group + ": " + words
+	return words
+}
+
+// A Condition is how emergencies stand in a group or a private call.
+type Condition struct {
+	Urgency mcptt.Urgency
+	By      string  // who declared it last, if that is known
+	Mine    bool    // that was this user
+	Alerts  []Alert // of other users
+	// Own is what this user has declared, and Pending says that the server has yet
+	// to confirm some of that.
+	Own        mcptt.Urgency
+	Pending    bool
+	Cancelling bool
+	States
+}
+
+// An Alert is a user's call for help.
+type Alert struct {
+	User     string
+	Position *mcptt.Position
+}
+
+// States are the machines of annex G, by its numbers. For a private call, read
+// MPEA, MEPP and MEPC.
+type States struct{ MEA, MEG, MEGC, MIG, MIGC int }
+
+// Quiet reports that nothing stands, and nothing is asked for.
+func (c *Condition) Quiet() bool {
+	return c.Urgency == mcptt.Normal && len(c.Alerts) == 0 && c.MEA <= 1 && !c.Pending
+}
+
+func (c *Condition) String() string {
+	var parts []string
+	if c.Urgency != mcptt.Normal {
+		parts = append(parts, strings.TrimSuffix(strings.ToUpper(c.Urgency.String())+" of "+c.By, " of "))
+	}
+	for _, a := range c.Alerts {
+		if parts = append(parts, "ALERT from "+a.User); a.Position != nil {
+			parts[len(parts)-1] += " at " + a.Position.String()
+		}
+	}
+	switch {
+	case c.Pending:
+		parts = append(parts, "your call for help is not confirmed yet")
+	case c.Cancelling:
+		parts = append(parts, "cancelling")
+	case c.MEA == 3:
+		parts = append(parts, "your alert stands")
+	case parts == nil:
+		return "back to normal"
+	}
+	return strings.Join(parts, "; ")
 }

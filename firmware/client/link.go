@@ -254,6 +254,12 @@ func (l *Link) FlowClosed(f dialog.Flow) {
 	}
 }
 
+// Pause stops the link's events, ahead of Close.
+func (l *Link) Pause() {
+	l.attempt++
+	l.events = LinkEvents{Up: func() {}, Down: func(string, bool) {}, Request: func(r *dialog.Request) { r.Respond(480, dialog.Content{}) }}
+}
+
 // Close logs off and closes the endpoint. It must not be called on the loop.
 func (l *Link) Close() {
 	l.loop.Do(func() {

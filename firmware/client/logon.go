@@ -12,6 +12,7 @@ import (
 // loggedOn follows registration with the service settings (7.2.3), the watch on
 // the user's affiliations (9.2.1.3) and the groups wanted (9.2.1.2).
 func (c *Client) loggedOn() {
+	c.doubtConditions()
 	user := c.link.User()
 	about := mcptt.Info{RequestURI: user, ClientID: c.id}.On(mcptt.FromClient())
 	publish := func(event, bodyType string, body []byte, then func()) {
@@ -26,7 +27,7 @@ func (c *Client) loggedOn() {
 	}
 	wanted := mcptt.ClientPresence{ClientID: c.id}
 	for _, g := range c.groups {
-		wanted.Affiliations = append(wanted.Affiliations, mcptt.Affiliation{Group: c.groupID(g)})
+		wanted.Affiliations = append(wanted.Affiliations, mcptt.Affiliation{Group: c.idOf(g)})
 	}
 	presence := mcptt.Presence{User: user, Clients: []mcptt.ClientPresence{wanted}, PublishID: rand.Text()}
 
@@ -35,16 +36,21 @@ func (c *Client) loggedOn() {
 		// If the watch ends, the link's pings find out whether the log-on has too.
 		c.endpoint.Subscribe(c.link.Outgoing(watch), c.link.Current(c.affiliationChanged), func(*dialog.Message) {})
 		publish(mcptt.PresenceEvent, mcptt.PresenceType, presence.Marshal(), func() {
-			c.online, c.lastFault = true, ""
-			c.notify(Event{Kind: Online})
-			for _, g := range c.groups {
-				if g.call != nil && g.call.up { // a late entry has overtaken the log-on
-					c.report(g, "")
-				}
-				c.lookAgain(g) // the plan may have changed meanwhile
-			}
+			current := c.link.Current(func(*dialog.Message) { c.goOnline() })
+			c.preEstablish(func() { current(nil) })
 		})
 	})
+}
+
+func (c *Client) goOnline() {
+	c.online, c.lastFault = true, ""
+	c.notify(Event{Kind: Online})
+	for _, g := range c.groups {
+		if g.call != nil && g.call.up { // a late entry has overtaken the log-on
+			c.report(g, "")
+		}
+		c.lookAgain(g) // the plan may have changed meanwhile
+	}
 }
 
 // affiliationChanged looks again at each group that has come or gone.
@@ -55,7 +61,7 @@ func (c *Client) affiliationChanged(notify *dialog.Message) {
 		return
 	}
 	for _, g := range c.groups {
-		now := slices.Contains(presence.Clients[at].Affiliations, mcptt.Affiliation{Group: c.groupID(g), Status: mcptt.Affiliated})
+		now := slices.Contains(presence.Clients[at].Affiliations, mcptt.Affiliation{Group: c.idOf(g), Status: mcptt.Affiliated})
 		if changed := now != g.affiliated; changed {
 			g.affiliated = now
 			if c.lookAgain(g); !now {
@@ -66,7 +72,7 @@ func (c *Client) affiliationChanged(notify *dialog.Message) {
 }
 
 // lookAgain forgets the group's type, unless a call shows it.
-func (c *Client) lookAgain(g *group) {
+func (c *Client) lookAgain(g *party) {
 	g.prearranged = g.prearranged && g.call != nil
 	c.listenTo(g)
 }

@@ -5,49 +5,80 @@ import (
 	"sync"
 	"time"
 
+	"keyup/firmware/mcptt"
 	"keyup/media/amrwb"
 	"keyup/media/jitter"
 )
 
-// A speaker is what the loop and the sound card's goroutine share.
+// holdTime is how long a call that has fallen silent keeps the speaker.
+const holdTime = 400 * time.Millisecond
+
+// A speaker plays one call at a time.
 type speaker struct {
-	mu     sync.Mutex
+	source  *call // the loop's, like heardAt
+	heardAt time.Time
+
+	mu     sync.Mutex // between the loop and the sound card's goroutine
 	buffer jitter.Buffer
-	source *call // of the speech pushed last
 
 	decoder *amrwb.Decoder // Hear's own
 }
 
 // receiveSpeech plays speech even if it comes before its Floor Taken.
-func (k *call) receiveSpeech(datagram []byte, from netip.AddrPort) {
-	p := &k.packet
-	if !k.fromServer(from, k.remote.Audio) || !p.UnmarshalHeader(datagram, k.formats) || p.UnmarshalFrames() != nil {
+func (b *bearer) receiveSpeech(datagram []byte, from netip.AddrPort) {
+	k, p := b.call, &b.packet
+	if k == nil || !b.fromServer(from, b.remote.Audio) || !p.UnmarshalHeader(datagram, b.formats) || p.UnmarshalFrames() != nil {
 		return
 	}
-	if k.group == k.client.selected {
-		k.client.speaker.push(k, p)
-	}
+	b.client.scan(k, p)
 	if k.up {
 		k.floor.Heard(time.Now())
 		k.applyFloor()
 	}
 }
 
-func (s *speaker) push(k *call, p *amrwb.Packet) {
+// claim orders calls for the speaker: by urgency, then a private call, then the
+// selected group.
+func (c *Client) claim(k *call) int {
+	claim := 3 * int(k.party.urgency)
+	switch k.party {
+	case c.private:
+		claim += 2
+	case c.selected:
+		claim++
+	}
+	return claim
+}
+
+// scan gives the speaker to the first call that speaks, until one with a better
+// claim does. While the user talks, only an emergency breaks in: the microphone
+// would carry the rest into the wrong group.
+func (c *Client) scan(k *call, p *amrwb.Packet) {
+	s, now := &c.speaker, time.Now()
+	talking := c.burst != nil && c.burst.encoder != nil && c.burst.party != k.party
+	taken := s.source != nil && s.source != k && now.Sub(s.heardAt) < holdTime
+	if talking && k.party.urgency != mcptt.Emergency || taken && c.claim(k) <= c.claim(s.source) {
+		return
+	}
+	s.source, s.heardAt = k, now
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.source = k
+	if taken {
+		s.buffer.Flush()
+	}
 	for i := range p.Frames {
-		s.buffer.Push(time.Now(), p.RTP.SSRC, p.RTP.Timestamp+uint32(i*amrwb.FrameSamples), &p.Frames[i])
+		s.buffer.Push(now, p.RTP.SSRC, p.RTP.Timestamp+uint32(i*amrwb.FrameSamples), &p.Frames[i])
 	}
 }
 
 func (s *speaker) end(k *call) {
+	if s.source != k {
+		return
+	}
+	s.source = nil
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.source == k {
-		s.buffer.End()
-	}
+	s.buffer.End()
 }
 
 // Hear gives the speaker's next frame, and reports whether it is speech rather

@@ -24,7 +24,7 @@ const (
 
 // A burst is one press, from the key going down until its speech has gone out.
 type burst struct {
-	group    *group
+	party    *party
 	backlog  []amrwb.PCM
 	keyUp    bool
 	queuedAt time.Time
@@ -34,22 +34,33 @@ type burst struct {
 	timer    loop.Timer // until the grant, its deadline; then the pace
 }
 
-// Press asks for the floor in the selected group, starting a call if need be.
+const noConnection = "there is no connection to the node"
+
+// Press asks for the floor, starting a call if need be: in the private call if there
+// is one, unless the user is in danger in the selected group; else in that group.
 func (c *Client) Press() {
 	c.loop.Post(func() {
-		if b := c.burst; b != nil && b.group == c.selected {
-			b.keyUp = false // the last one is still draining: carry on with it
-			return
+		if c.private != nil && (c.selected == nil || c.selected.wish == mcptt.Normal) {
+			c.press(c.private)
+		} else {
+			c.press(c.selected)
 		}
-		c.endBurst("another group was selected")
-		if !c.online || c.selected == nil {
-			c.notify(Event{Kind: Refused, Why: "there is no connection to the node"})
-			return
-		}
-		c.burst = &burst{group: c.selected}
-		c.burst.timer.Start(c.loop, grantTime, func() { c.endBurst("the call could not be set up in time") })
 		c.pursueFloor()
 	})
+}
+
+func (c *Client) press(g *party) {
+	if b := c.burst; b != nil && b.party == g {
+		b.keyUp = false // the last one is still draining: carry on with it
+		return
+	}
+	c.endBurst("another group was selected")
+	if !c.online || g == nil {
+		c.notify(Event{Kind: Refused, Why: noConnection})
+		return
+	}
+	c.burst = &burst{party: g}
+	c.burst.timer.Start(c.loop, grantTime, func() { c.endBurst("the call could not be set up in time") })
 }
 
 // Speak takes the microphone's next frame. It is kept until the floor is granted,
@@ -78,7 +89,7 @@ func (c *Client) Release() {
 }
 
 func (c *Client) burstOn(k *call) *burst {
-	if c.burst != nil && c.burst.group.call == k {
+	if c.burst != nil && c.burst.party.call == k {
 		return c.burst
 	}
 	return nil
@@ -90,9 +101,17 @@ func (c *Client) pursueFloor() {
 	if b == nil || b.encoder != nil {
 		return
 	}
-	if k := b.group.call; k == nil {
-		c.originate(b.group, true)
-	} else if k.up {
+	switch g, k := b.party, b.party.call; {
+	case k == nil && g.wish > g.granted && g.request == nil && !g.cancel.pending():
+		g.retry.Stop() // a press is as good a moment for the next attempt as any
+		c.pursueCondition(g)
+	case k == nil:
+		c.originate(g, nil)
+	case !k.up:
+	case k.duplex:
+		c.floorAnswered(b, floor.Notice{Kind: floor.NoticeGranted})
+	case g.request != nil && g.request.upgrade: // it asks by itself, with the rank that it brings
+	default:
 		k.floor.Press(time.Now())
 		k.applyFloor()
 	}
@@ -108,16 +127,16 @@ func (c *Client) floorAnswered(b *burst, n floor.Notice) {
 		if b.timer.Stop(); b.keyUp { // nobody is holding the key, so wait only briefly
 			b.timer.Start(c.loop, queueMemory-now.Sub(b.queuedAt), func() { c.endBurst("someone else is talking") })
 		}
-		c.notify(Event{Kind: Queued, Group: b.group.name, Position: n.Position})
+		c.tell(b.party, Event{Kind: Queued, Position: n.Position})
 	case floor.NoticeGranted:
 		if !b.queuedAt.IsZero() && now.Sub(b.queuedAt) > queueMemory {
 			b.backlog = nil
 		}
-		k := b.group.call
+		k := b.party.call
 		k.timestamp += uint32(max(0, now.Sub(k.clockedAt))/amrwb.FrameDuration) * amrwb.FrameSamples
 		b.encoder, b.due, k.clockedAt = amrwb.NewEncoder(), now, now
 		b.timer.Stop()
-		c.notify(Event{Kind: Granted, Group: b.group.name})
+		c.tell(b.party, Event{Kind: Granted})
 		c.transmit(b)
 	default:
 		c.endBurst(n.Why)
@@ -130,13 +149,13 @@ func (c *Client) transmit(b *burst) {
 	if b.encoder == nil {
 		return
 	}
-	k := b.group.call
-	for ; len(b.backlog) > 0 && k.floor.State() == floor.HasPermission; b.backlog = b.backlog[1:] {
+	k := b.party.call
+	for ; len(b.backlog) > 0 && (k.duplex || k.floor.State() == floor.HasPermission); b.backlog = b.backlog[1:] {
 		if wait := time.Until(b.due); wait > 0 {
 			b.timer.Start(c.loop, wait, func() { c.transmit(b) })
 			return
 		}
-		k.sendSpeech(b.encoder.Encode(&b.backlog[0], k.remote.Formats[0].Mode()), b.sent == 0)
+		k.sendSpeech(b.encoder.Encode(&b.backlog[0], k.bearer.remote.Formats[0].Mode()), b.sent == 0)
 		b.due, b.sent = b.due.Add(amrwb.FrameDuration), b.sent+1
 	}
 	if b.keyUp && len(b.backlog) == 0 {
@@ -145,14 +164,14 @@ func (c *Client) transmit(b *burst) {
 }
 
 func (k *call) sendSpeech(frame amrwb.Frame, first bool) {
-	format := k.remote.Formats[0]
+	format := k.bearer.remote.Formats[0]
 	header := rtp.Header{
 		Version: 2, Marker: first, PayloadType: format.PayloadType,
 		SequenceNumber: k.sequence, Timestamp: k.timestamp, SSRC: k.floor.AudioSSRC,
 	}
 	packet, _ := header.Marshal() // fails only for extensions
 	payload := amrwb.Payload{ModeRequest: amrwb.NoModeRequest, Frames: []amrwb.Frame{frame}}
-	k.audio.Send(payload.Append(packet, format.Packing), k.remote.Audio)
+	k.bearer.audio.Send(payload.Append(packet, format.Packing), k.bearer.remote.Audio)
 	k.floor.Spoke()
 	k.sequence++
 	k.timestamp += amrwb.FrameSamples
@@ -168,15 +187,15 @@ func (c *Client) endBurst(why string) {
 	}
 	c.burst = nil
 	b.timer.Stop()
-	if k := b.group.call; k != nil && k.up {
+	if k := b.party.call; k != nil && k.up {
 		k.floor.Release(time.Now())
 		k.applyFloor()
-	} else if k != nil && k.outgoing && k.sessionType == mcptt.Prearranged {
+	} else if k != nil && k.outgoing && k.sessionType == mcptt.Prearranged && b.party.wish == mcptt.Normal {
 		k.close()
 	}
 	kind := Sent
 	if why != "" {
 		kind = map[bool]Kind{false: Revoked, true: Refused}[b.encoder == nil]
 	}
-	c.notify(Event{Kind: kind, Group: b.group.name, Frames: b.sent, Why: why})
+	c.tell(b.party, Event{Kind: kind, Frames: b.sent, Why: why})
 }

@@ -22,7 +22,8 @@ type Part struct {
 	Body []byte
 }
 
-func readBody(contentType, contentID string, body []byte) ([]Part, error) {
+// ReadBody takes a body apart.
+func ReadBody(contentType, contentID string, body []byte) ([]Part, error) {
 	if len(bytes.TrimSpace(body)) == 0 {
 		return nil, nil
 	}
@@ -58,7 +59,8 @@ func newPart(contentType, contentID string, body []byte) Part {
 	return Part{Type: strings.ToLower(ParseValue(contentType).Text), ID: ParseValue(contentID).Text, Body: body}
 }
 
-func writeBody(parts []Part) (contentType string, body []byte) {
+// WriteBody is the reverse of ReadBody.
+func WriteBody(parts []Part) (contentType string, body []byte) {
 	switch len(parts) {
 	case 0:
 		return "", nil

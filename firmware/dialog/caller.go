@@ -158,6 +158,8 @@ func (s *Session) sendReinvite() {
 
 func (s *Session) reinvited(sent reinvite, c Content, response *Message) {
 	switch {
+	case response.Status == 491 && c.Header("Resource-Priority") != "":
+		s.backoff.Start(s.loop(), rand.N(urgentGlareDelay), s.proceed)
 	case response.Status == 491:
 		s.backoff.Start(s.loop(), s.glareDelay(), s.proceed)
 	case s.raiseInterval(response):
@@ -173,6 +175,10 @@ func (s *Session) reinvited(sent reinvite, c Content, response *Message) {
 	}
 	s.proceed()
 }
+
+// urgentGlareDelay is for a request with a priority, such as an emergency, which
+// cannot wait the four seconds of RFC 3261 14.1.
+const urgentGlareDelay = 150 * time.Millisecond
 
 // glareDelay lets the callee go first.
 func (s *Session) glareDelay() time.Duration {

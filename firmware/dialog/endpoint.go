@@ -34,7 +34,7 @@ const (
 )
 
 // Allow lists the methods that an endpoint knows.
-const Allow = "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO, REGISTER, PUBLISH, SUBSCRIBE, NOTIFY"
+const Allow = "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO, REGISTER, PUBLISH, SUBSCRIBE, NOTIFY, MESSAGE, REFER"
 
 // A Handler is the application.
 type Handler interface {

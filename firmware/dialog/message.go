@@ -137,7 +137,7 @@ func Parse(data []byte) (*Message, error) {
 			return nil, fmt.Errorf("there is no status %d", m.Status)
 		}
 	}
-	if m.Parts, err = readBody(m.Header("Content-Type"), m.Header("Content-ID"), raw.Body()); err != nil {
+	if m.Parts, err = ReadBody(m.Header("Content-Type"), m.Header("Content-ID"), raw.Body()); err != nil {
 		return nil, err
 	}
 	return m, nil
@@ -181,7 +181,7 @@ func longName(name string) string {
 
 // appendTo completes an outgoing message.
 func (c Content) appendTo(m sip.Message) {
-	contentType, body := writeBody(c.Parts)
+	contentType, body := WriteBody(c.Parts)
 	if contentType != "" {
 		c = c.With("Content-Type", contentType)
 	}

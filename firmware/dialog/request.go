@@ -7,8 +7,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// maxTransactions bounds the requests remembered against retransmission.
-const maxTransactions = 32768
+// maxTransactions bounds the requests remembered against retransmission. Beyond
+// it there is a reserve for requests with a Resource-Priority.
+const maxTransactions, reserve = 32768, 4096
 
 // A Request is a received request and the means to answer it.
 type Request struct {
@@ -88,7 +89,7 @@ func (e *Endpoint) request(f Flow, m *Message) {
 		r.toTag = token()
 	}
 	_ = r.tx.Init() // never fails
-	if len(e.servers) >= maxTransactions {
+	if n := len(e.servers); n >= maxTransactions+reserve || n >= maxTransactions && m.Header("Resource-Priority") == "" {
 		e.overloaded.Add(1)
 		r.send(503, Content{}.With("Retry-After", "1"))
 		r.tx.Terminate()

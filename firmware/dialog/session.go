@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	supported = "timer, 100rel"
+	supported = "timer, 100rel, tdialog, norefersub"
 	// ringLimit ends an INVITE that rings for ever (timer C, RFC 3261 16.6).
 	ringLimit = 3 * time.Minute
 )
@@ -95,6 +95,11 @@ func (s *Session) Info(c Content) {
 
 // Target is the peer's Contact URI.
 func (s *Session) Target() string { return s.dialog.target }
+
+// TargetDialog names the session in a request outside it (RFC 4538).
+func (s *Session) TargetDialog() string {
+	return s.dialog.id.callID + ";local-tag=" + s.dialog.id.localTag + ";remote-tag=" + s.dialog.remoteTag
+}
 
 // proceed does what had to wait for an INVITE transaction to finish.
 func (s *Session) proceed() {

@@ -120,6 +120,15 @@ func (g *Group) Member(user string) *Member {
 	return nil
 }
 
+// Pair is a private call as a group of its two users, who may do all that their
+// profiles allow. It has no document.
+func Pair(id string, caller, callee *Profile) *Group {
+	return &Group{
+		GroupSettings: GroupSettings{ID: id, Prearranged: true, Members: []Member{{ID: caller.ID, Priority: caller.Priority}, {ID: callee.ID, Priority: callee.Priority}}},
+		Speech:        true, places: map[string]int{caller.ID: 0, callee.ID: 1}, rules: []rule{{members: true, actions: []Action{EmergencyCall, EmergencyAlert}}},
+	}
+}
+
 // Allows reports whether the user is a member for whom some rule allows a.
 func (g *Group) Allows(user string, a Action) bool {
 	return g.Member(user) != nil && slices.ContainsFunc(g.rules, func(r rule) bool {

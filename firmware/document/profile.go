@@ -40,6 +40,9 @@ type ProfileSettings struct {
 type Profile struct {
 	ProfileSettings
 	Source
+	Callees   []string          // whom the user may call without CallAnyUser
+	Callers   []string          // who may call the user without BeCalledByAnyUser
+	Dedicated map[Action]string // the one group for an urgent action, if there is one
 }
 
 // ParseProfile reads a user profile.
@@ -60,6 +63,7 @@ func ParseProfile(source Source) (*Profile, error) {
 	for _, tag := range xmltree.Children(xmltree.Child(common, "anyExt"), "tag") {
 		p.Tags = append(p.Tags, xmltree.Text(tag))
 	}
+	p.readTargets(common, network)
 	enabled := true
 	err = errors.Join(
 		readSettings(root, setting{"Status", &enabled}),
@@ -68,6 +72,31 @@ func ParseProfile(source Source) (*Profile, error) {
 		readSettings(network, setting{"MaxAffiliationsN2", &p.MaxAffiliations}))
 	p.Disabled, p.MaxAffiliations, p.MaxCalls = !enabled, p.MaxAffiliations%unlimited, p.MaxCalls%unlimited
 	return p, err
+}
+
+// urgentEntries are where the profile names a group for each urgent action.
+func urgentEntries() map[Action][]string {
+	return map[Action][]string{
+		EmergencyCall:     {"EmergencyCall", "MCPTTGroupInitiation", "entry"},
+		ImminentPerilCall: {"ImminentPerilCall", "MCPTTGroupInitiation", "entry"},
+		EmergencyAlert:    {"EmergencyAlert", "entry"},
+	}
+}
+
+func (p *Profile) readTargets(common, network *xmltree.Element) {
+	users := func(list *xmltree.Element) (ids []string) {
+		for _, entry := range xmltree.Children(list, "*") {
+			ids = append(ids, entryID(entry))
+		}
+		return ids
+	}
+	p.Callees, p.Callers = users(xmltree.Child(common, "PrivateCall", "PrivateCallList")), users(xmltree.Child(network, "anyExt", "IncomingPrivateCallList"))
+	p.Dedicated = map[Action]string{}
+	for action, path := range urgentEntries() {
+		if entry := xmltree.Child(xmltree.Child(common, "MCPTT-group-call"), path...); xmltree.Attr(entry, "entry-info") == "DedicatedGroup" {
+			p.Dedicated[action] = entryID(entry)
+		}
+	}
 }
 
 func (s *ProfileSettings) commonSettings() []setting {
@@ -165,10 +194,8 @@ func writeEntries(parent *xmltree.Element, name string, ids []string) {
 // writeEmergencyGroup points a handset's red key at its selected group. The
 // entry must name some group too, for when none is selected.
 func (s ProfileSettings) writeEmergencyGroup(calls *xmltree.Element) {
-	for _, path := range [][]string{
-		{"EmergencyCall", "MCPTTGroupInitiation", "entry"}, {"ImminentPerilCall", "MCPTTGroupInitiation", "entry"}, {"EmergencyAlert", "entry"},
-	} {
-		if len(s.Groups) > 0 && !slices.Contains(s.Groups, entryID(xmltree.Child(calls, path...))) {
+	for _, action := range []Action{EmergencyCall, ImminentPerilCall, EmergencyAlert} {
+		if path := urgentEntries()[action]; len(s.Groups) > 0 && !slices.Contains(s.Groups, entryID(xmltree.Child(calls, path...))) {
 			entry := profileNS.Need(calls, path...)
 			entry.CreateAttr("entry-info", "UseCurrentlySelectedGroup")
 			profileNS.Set(entry, "uri-entry", s.Groups[0])

@@ -15,6 +15,23 @@ const (
 	AffiliatedGroups     Right = "request-affiliated-groups"
 	NonAcknowledgedUsers Right = "to-receive-non-acknowledged-users-information"
 
+	PrivateCalls       Right = "private-call"
+	CallAnyUser        Right = "private-call-to-any-user"
+	BeCalled           Right = "private-call-participation"
+	BeCalledByAnyUser  Right = "to-receive-private-call-from-any-user"
+	ManualCommencement Right = "manual-commencement"
+	AutoCommencement   Right = "automatic-commencement"
+	ForceAnswer        Right = "force-auto-answer"
+
+	EmergencyGroupCalls    Right = "emergency-group-call"
+	EmergencyPrivateCalls  Right = "emergency-private-call"
+	ImminentPerilCalls     Right = "imminent-peril-call"
+	RaiseAlert             Right = "activate-emergency-alert"
+	CancelAlert            Right = "cancel-emergency-alert"
+	CancelGroupEmergency   Right = "cancel-group-emergency"
+	CancelPrivateEmergency Right = "cancel-private-emergency-call"
+	CancelImminentPeril    Right = "cancel-imminent-peril"
+
 	// The standard has no element for these four.
 	PrearrangedCalls Right = "prearranged-group-call"
 	ChatCalls        Right = "chat-group-call"

@@ -3,15 +3,17 @@ package document
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
+	"keyup/firmware/mcptt"
 	"keyup/firmware/xmltree"
 	"keyup/media/floor"
 )
 
 var serviceNS = xmltree.Namespace{Prefix: "mcpttsc", URI: "urn:3gpp:ns:mcpttServiceConfig:1.0"}
 
-// AdHoc is the part of the service configuration that a plan can state.
+// AdHoc is about ad hoc group calls.
 type AdHoc struct {
 	Enabled         bool
 	MaxParticipants int
@@ -23,8 +25,20 @@ type Service struct {
 	Source
 	Domain string
 	Floor  floor.ServerConfig
-	AdHoc  AdHoc
+	ServiceSettings
+	Priorities mcptt.Priorities
+	Private    PrivateTimes
 }
+
+// ServiceSettings is the part of the service configuration that a plan can state.
+type ServiceSettings struct {
+	AdHoc AdHoc
+	// EmergencyLimit is TNG2. With zero, an emergency stands until it is cancelled.
+	EmergencyLimit time.Duration
+}
+
+// PrivateTimes are those of private calls. Zero is the default, or no limit.
+type PrivateTimes struct{ Hang, MaxWithFloor, MaxWithoutFloor, EmergencyLimit time.Duration }
 
 func (a *AdHoc) settings() []setting {
 	return []setting{{"allow-adhoc-group-call-support", &a.Enabled}, {"max-no-participants", &a.MaxParticipants}}
@@ -54,6 +68,10 @@ func floorSettings(c *floor.ServerConfig) []setting {
 	}
 }
 
+var priorityElements = [...]string{
+	mcptt.Normal: "normal-resource-priority", mcptt.Peril: "imminent-peril-resource-priority", mcptt.Emergency: "emergency-resource-priority",
+}
+
 // ParseService reads a service configuration.
 func ParseService(source Source) (*Service, error) {
 	root, err := xmltree.Parse(source, ServiceRoot)
@@ -67,32 +85,47 @@ func ParseService(source Source) (*Service, error) {
 		readSettings(xmltree.Child(network, "fc-timers-counters"), floorSettings(&s.Floor)...),
 		readSettings(xmltree.Child(network, "transmit-time"), setting{"time-limit", &s.Floor.T2}),
 		readSettings(xmltree.Child(network, "floor-control-queue"), setting{"depth", &s.Floor.QueueDepth}),
+		readSettings(xmltree.Child(network, "emergency-call"),
+			setting{"group-time-limit", &s.EmergencyLimit}, setting{"private-cancel-timeout", &s.Private.EmergencyLimit}),
+		readSettings(xmltree.Child(network, "private-call"), setting{"hang-time", &s.Private.Hang},
+			setting{"max-duration-with-floor-control", &s.Private.MaxWithFloor}, setting{"max-duration-without-floor-control", &s.Private.MaxWithoutFloor}),
 		readSettings(xmltree.Child(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...))
 	// A repeating timer of zero would flood the network, and T1 or T2 end all speech.
 	const shortest = 100 * time.Millisecond
 	if f := s.Floor; err == nil && slices.Min([]time.Duration{f.T1, f.T2, f.T7, f.T8, f.T20}) < shortest {
 		err = errors.New("the floor timers T1, T2, T7, T8 and T20 must be at least PT0.1S")
 	}
-	s.AdHoc.MaxParticipants %= unlimited
+	s.AdHoc.MaxParticipants, s.Priorities = s.AdHoc.MaxParticipants%unlimited, mcptt.DefaultPriorities()
+	for urgency, name := range priorityElements {
+		if e := xmltree.Child(network, name); e != nil {
+			s.Priorities[urgency] = xmltree.Text(e, "resource-priority-namespace") + "." + xmltree.Text(e, "resource-priority-priority")
+		}
+	}
 	return s, err
 }
 
 // WriteService returns a service configuration for a domain. It edits old, if
 // not nil, so that all else in it survives.
-func WriteService(old *Service, domain string, adHoc AdHoc) (*Service, error) {
+func WriteService(old *Service, domain string, s ServiceSettings) (*Service, error) {
 	var root *xmltree.Element
 	switch {
 	case old == nil:
 		root = newServiceTree()
-	case old.Domain == domain && old.AdHoc == adHoc:
+	case old.Domain == domain && old.ServiceSettings == s:
 		return old, nil
 	default:
 		root = old.tree()
 	}
 	params := serviceNS.Need(root, "service-configuration-params")
 	params.CreateAttr("domain", domain)
-	adHoc.MaxParticipants = orUnlimited(adHoc.MaxParticipants)
-	writeSettings(serviceNS, serviceNS.Need(params, "on-network", "anyExt", "adhoc-group-call"), adHoc.settings()...)
+	network := serviceNS.Need(params, "on-network")
+	s.AdHoc.MaxParticipants = orUnlimited(s.AdHoc.MaxParticipants)
+	writeSettings(serviceNS, serviceNS.Need(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...)
+	if s.EmergencyLimit != 0 || xmltree.Child(network, "emergency-call") != nil {
+		emergency := serviceNS.Need(network, "emergency-call")
+		network.InsertChildAt(0, emergency) // where the schema has it
+		writeSettings(serviceNS, emergency, setting{"group-time-limit", &s.EmergencyLimit})
+	}
 	return ParseService(xmltree.Indented(root))
 }
 
@@ -108,8 +141,9 @@ func newServiceTree() *xmltree.Element {
 	section("fc-timers-counters", floorSettings(&defaults)...)
 	// Absent, these mean true, and a handset would wait for keys that never come.
 	section("signalling-protection", setting{"confidentiality-protection", new(false)}, setting{"integrity-protection", new(false)})
-	for _, p := range [][2]string{{"emergency", "15"}, {"imminent-peril", "8"}, {"normal", "0"}} {
-		section(p[0]+"-resource-priority", setting{"resource-priority-namespace", new("mcpttp")}, setting{"resource-priority-priority", &p[1]})
+	for urgency, name := range slices.Backward(priorityElements[:]) {
+		namespace, priority, _ := strings.Cut(mcptt.DefaultPriorities()[urgency], ".")
+		section(name, setting{"resource-priority-namespace", &namespace}, setting{"resource-priority-priority", &priority})
 	}
 	return root
 }

@@ -11,6 +11,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"keyup/storage"
 )
@@ -28,12 +29,21 @@ const (
 
 // Settings is what a node needs that no 3GPP document holds.
 type Settings struct {
-	Domain      string     `json:"domain"`
-	PanelUser   string     `json:"panel_user,omitempty"`
-	PanelGroups []string   `json:"panel_groups,omitempty"`
-	Upstreams   []Upstream `json:"upstreams,omitempty"`
+	Domain      string        `json:"domain"`
+	PanelUser   string        `json:"panel_user,omitempty"`
+	PanelGroups []string      `json:"panel_groups,omitempty"`
+	Panel       PanelSettings `json:"panel,omitzero"`
+	Upstreams   []Upstream    `json:"upstreams,omitempty"`
 	// Plan identifies the plan that --plan last applied.
 	Plan string `json:"plan,omitempty"`
+}
+
+// PanelSettings say how the panel behaves. Zero is its default.
+type PanelSettings struct {
+	Hold     time.Duration `json:"hold,omitempty"`
+	HotMic   time.Duration `json:"hot_mic,omitempty"`
+	Position string        `json:"position,omitempty"`
+	OnDemand bool          `json:"on_demand,omitempty"`
 }
 
 // A Set is all documents at one moment. Once shared, it never changes.

@@ -48,7 +48,7 @@ func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
 		`there is no board "rpi9": give none, qemu, rpi3, rpi4, sim`:                run("--board", "rpi9"),
 		`b.yaml:1: there is no GPIO chip "absent"`:                                  run("--board", writeFile(t, "b.yaml", "chip: absent\nkeys: {ptt: {line: A}}\nsound: {card: x}")),
 		"--radio-check needs --board sim":                                           run("--radio-check", t.TempDir()),
-		"missing flags: --group":                                                    {"talk", "--node", "127.0.0.1:1", "--user", "a"},
+		"--group=ID or --call=ID":                                                   {"talk", "--node", "127.0.0.1:1", "--user", "a"},
 		"--node: address 127.0.0.1: missing port":                                   talk("--node", "127.0.0.1"),
 		"a.wav: not a WAV file":                                                     talk("--play", writeFile(t, "a.wav", "ID3 and so on")),
 		"--record would overwrite":                                                  talk("--play", speech, "--record", speech),

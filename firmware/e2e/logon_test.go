@@ -77,10 +77,7 @@ func TestAffiliationIsImplicitUntilPublished(t *testing.T) {
 func TestThePublishedAnswerModeIsHonoured(t *testing.T) {
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
-	expect(t, ladder.Ask("PUBLISH", "mcptt", "Event: poc-settings", handset.Body{Type: "application/poc-settings+xml", Text: `
-		<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">
-			<entity id="urn:uuid:ladder"><am-settings><answer-mode>manual</answer-mode></am-settings></entity>
-		</poc-settings>`}), "200")
+	expect(t, ladder.Publish("manual"), "200")
 	engine.Call("prearranged", "fire", implicit)
 	holds(t, ladder.Answer(), "Answer-Mode: Manual")
 	expect(t, ladder.Ask("PUBLISH", "mcptt", "Event: poc-settings", "Expires: 0"), "200") // which logs off

@@ -75,6 +75,7 @@ type site struct {
 	t         *testing.T
 	sip, http netip.AddrPort
 	stop      func()
+	panel     document.PanelSettings // for the stations that are made
 }
 
 // A testNode runs in the test's process.
@@ -99,7 +100,7 @@ func start(t *testing.T, planText string, options ...func(*node.Settings)) *test
 		t.Fatal(err)
 	}
 	t.Cleanup(n.Close)
-	return &testNode{n, site{t, n.SIP, n.HTTP, n.Close}}
+	return &testNode{n, site{t: t, sip: n.SIP, http: n.HTTP, stop: n.Close}}
 }
 
 // replan changes the plan of a running node.

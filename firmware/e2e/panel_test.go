@@ -29,7 +29,7 @@ func (s site) login(user string) client.Login {
 }
 
 func (s site) newStation(user string, groups ...string) *radiocheck.Station {
-	station := must(radiocheck.NewStation(user, s.login(user), groups, testLog(s.t)))
+	station := must(radiocheck.NewStation(user, s.login(user), groups, s.panel, testLog(s.t)))
 	s.t.Cleanup(station.Panel.Close)
 	return station
 }
@@ -58,12 +58,12 @@ func tones(s *radiocheck.Station, f func()) (pitches []int) {
 	f()
 	time.Sleep(moment)
 	for piece := range slices.Chunk(stop().Samples, sound.SimRate/50) {
-		for _, hertz := range []int{panel.PermitPitch, panel.RefusalPitch, panel.QueuedPitch, panel.GroupPitch} {
+		for _, hertz := range []int{panel.PermitPitch, panel.RefusalPitch, panel.QueuedPitch, panel.GroupPitch, panel.AlarmPitch, panel.PerilPitch, panel.PrivatePitch} {
 			var sum complex128
 			for i, x := range piece {
 				sum += cmplx.Rect(float64(x), 2*math.Pi*float64(hertz*i)/sound.SimRate)
 			}
-			if 2*cmplx.Abs(sum)/float64(len(piece)) > 6000 {
+			if 2*cmplx.Abs(sum)/(sound.SimRate/50) > 6000 {
 				pitches = append(pitches, hertz)
 			}
 		}
@@ -215,7 +215,7 @@ func TestAKeyHeldAtTheStartMustBeReleasedFirst(t *testing.T) {
 	hardware.Sim.Hold(board.PTT, true)
 	vehicle := &radiocheck.Station{Name: "vehicle", Panel: panel.Start(hardware, testLog(t)), Board: hardware.Sim}
 	defer vehicle.Panel.Close()
-	if err := vehicle.Panel.Assign(n.login("vehicle"), []string{"fire"}); err != nil {
+	if err := vehicle.Panel.Assign(n.login("vehicle"), []string{"fire"}, n.panel); err != nil {
 		t.Fatal(err)
 	}
 	sounds(t, vehicle, func() { ready(t, vehicle) })
@@ -285,7 +285,7 @@ func TestANodeThatFallsSilentIsNoticedAndAPressIsRefused(t *testing.T) {
 // The server here is a script, so this is the client against literal text.
 func TestTheClientAgainstAScriptedServer(t *testing.T) {
 	server := site{t: t}.handset("mcptt")
-	s := site{t: t, sip: handset.Addr(server.SIP)}
+	s := site{t: t, sip: handset.Addr(server.SIP), panel: document.PanelSettings{OnDemand: true}}
 	engine := s.newStation("engine", "fire")
 	server.Respond(server.Expect("REGISTER"), 401, `WWW-Authenticate: Digest realm="test.example", nonce="abc"`)
 	// MD5(MD5(engine:test.example:secret):abc:MD5(REGISTER:sip:test.example)), by md5sum.

@@ -155,7 +155,7 @@ func runNode(t *testing.T, data string, args ...string) *nodeProcess {
 func awaitNode(p *process, data string) *nodeProcess {
 	p.t.Helper()
 	addresses := p.says(`SIP on (\S+), HTTP on (\S+)\n`)
-	return &nodeProcess{p, site{p.t, netip.MustParseAddrPort(addresses[0]), netip.MustParseAddrPort(addresses[1]), nil}, data}
+	return &nodeProcess{p, site{t: p.t, sip: netip.MustParseAddrPort(addresses[0]), http: netip.MustParseAddrPort(addresses[1])}, data}
 }
 
 func runPlan(t *testing.T, planText string) *nodeProcess {
@@ -171,5 +171,8 @@ func (n *nodeProcess) restart(args ...string) *nodeProcess {
 
 func (s site) talk(user, group string, args ...string) *process {
 	s.t.Helper()
-	return keyup(s.t, append([]string{"talk", "--node", s.sip.String(), "--user", user, "--group", group}, args...)...)
+	if group != "" {
+		args = append([]string{"--group", group}, args...)
+	}
+	return keyup(s.t, append([]string{"talk", "--node", s.sip.String(), "--user", user}, args...)...)
 }

@@ -30,7 +30,7 @@ func (s site) sipp(user, transport string, media *handset.Handset, scenario, inc
 	args := strings.Fields(fmt.Sprintf(
 		"%v -i 127.0.0.1 -p %d -ci 127.0.0.1 -mi 127.0.0.1 -t %s -m 1 -nostdin -timeout 30s -timeout_error -s %s -au %[4]s -ap %s -auth_uri %s -key audio %d -key floor %d",
 		s.sip, port, transport, user, secret, domain, handset.Addr(media.Audio).Port(), handset.Addr(media.Floor).Port()))
-	if args = append(args, "-sf", write("main", "logon", scenario)); incoming != "" {
+	if args = append(args, "-sf", write("main", strings.Fields("logon "+scenario)...)); incoming != "" {
 		args = append(args, "-oocsf", write("incoming", incoming))
 	}
 	cmd := exec.Command("sipp", args...)
@@ -49,7 +49,7 @@ func TestSIPpMakesAGroupCall(t *testing.T) {
 	eachTransport(t, func(t *testing.T, transport string) {
 		n := start(t, crew())
 		ladder, media := n.logOn("ladder"), n.handset("engine")
-		sipp := n.sipp("engine", transport, media, "call", "")
+		sipp := n.sipp("engine", transport, media, "call bye", "")
 		invitation := holds(t, ladder.Answer(), "sip:engine@test.example")
 		ladder.Signalled(handset.Taken)
 		media.Learn(invitation) // the legs of a call share its ports
@@ -75,4 +75,37 @@ func TestSIPpTakesAGroupCall(t *testing.T) {
 		expect(t, engine.Leave(ok), "200")
 		sipp.exits(0)
 	})
+}
+
+func TestSIPpUpgradesACall(t *testing.T) {
+	n := start(t, crew())
+	ladder := n.logOn("ladder")
+	sipp := n.sipp("engine", "t1", n.handset("engine"), "call upgrade bye", "")
+	ladder.Answer()
+	holds(t, ladder.Answer(), emergencyOn, urgent, handset.URI("mcptt-calling-user-id", ladder.ID("engine")))
+	sipp.exits(0)
+}
+
+func TestSIPpRaisesAnAlert(t *testing.T) {
+	n := start(t, crew())
+	ladder := n.logOn("ladder")
+	sipp := n.sipp("engine", "u1", n.handset("engine"), "alert wait", "receipt")
+	holds(t, ladder.Expect("MESSAGE"), alertOn, handset.URI("mcptt-calling-user-id", ladder.ID("engine")))
+	sipp.exits(0)
+	sipp.says("receipt: true")
+}
+
+func TestSIPpCallsByREFER(t *testing.T) {
+	n := start(t, crew())
+	ladder, media, other := n.logOn("ladder"), n.handset("engine"), n.session("visitor")
+	media.Learn(other.ok) // all pre-established sessions share their ports
+	sipp := n.sipp("engine", "u1", media, "refer bye", "")
+	holds(t, ladder.Answer(), "sip:engine@test.example")
+	media.Controlled(handset.Connect, 0)
+	media.Signal(handset.Request, "")
+	media.Signalled(handset.Granted)
+	media.Speak(1)
+	ladder.Hears(1)
+	ladder.Expect("BYE")
+	sipp.exits(0)
 }

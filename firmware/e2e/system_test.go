@@ -60,17 +60,21 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "call.pcapng")
 	capture := launch(t, exec.Command("dumpcap", "-q", "-i", "lo", "-a", "duration:60", "-w", path))
 	capture.says("File: ")
-	n := start(t, crew("hang-time: 300ms"))
+	n := start(t, crew("hang-time: 2s"))
+	n.panel.Hold = hold
 	engine, ladder, chief := n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "fire")
 	overUDP := n.logOn("medic")
 	overUDP.OctetAligned = false
-	go overUDP.Answer()
-	heardWhole(t, words(time.Second), engine, ladder, chief)
 	engine.Board.Hold(board.PTT, true)
+	overUDP.Answer()
 	lamp(t, engine, board.TransmitLamp, true)
 	ladder.Board.Tap(board.PTT)              // is queued
 	heardWhole(t, words(time.Second), chief) // pre-empts
 	engine.Board.Hold(board.PTT, false)
+	raise(ladder, board.PerilKey)
+	overUDP.Answer()
+	expect(t, overUDP.Ask("MESSAGE", "mcptt", about(overUDP, "fire", alertOn)), "200")
+	cancel(chief)
 	eventually(t, "the call ends", func() bool { return n.Health().Calls == 0 })
 	time.Sleep(time.Second) // for the kernel to hand the last packets over
 	capture.interrupt()
@@ -97,9 +101,11 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 		}
 	}
 	for _, c := range []struct{ field, want string }{
-		{"sip.Method", "ACK BYE INVITE NOTIFY OPTIONS PUBLISH REGISTER SUBSCRIBE"},
-		{"rtcp.app.name", "MCPT"},
-		{"rtcp.app.subtype", "0 1 2 4 5 6 9"},
+		{"sip.Method", "ACK BYE INVITE MESSAGE NOTIFY OPTIONS PUBLISH REFER REGISTER SUBSCRIBE"},
+		{"rtcp.app.name", "MCPC MCPT"},
+		{"rtcp.app_data.mccp.session_type", "3"},
+		{"rtcp.mccp.mcptt_group_id", "sip:fire@test.example"},
+		{"rtcp.app.subtype", "0 1 16 17 2 4 5 6 9"},
 		{"rtcp.mcptt.granted_partys_id", "sip:chief@test.example sip:engine@test.example"},
 		{"rtcp.app_data.mcptt.rej_cause.floor_revoke", "4"},
 		{"amr.wb.toc.ft", "8"},

@@ -173,10 +173,7 @@ func TestXCAPNodeSelectorsReachARunningCall(t *testing.T) {
 }
 
 func subscribe(h *handset.Handset, paths ...string) *handset.Message {
-	return h.Ask("SUBSCRIBE", "mcptt", "Event: xcap-diff", handset.Body{
-		Type: "application/resource-lists+xml",
-		Text: `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list><entry uri="` + strings.Join(paths, `"/><entry uri="`) + `"/></list></resource-lists>`,
-	})
+	return h.Ask("SUBSCRIBE", "mcptt", "Event: xcap-diff", handset.List(paths...))
 }
 
 func TestXCAPDiffTellsEachChange(t *testing.T) {

@@ -57,12 +57,17 @@ func (f *flow) add(p path, message string, details Facts) {
 func (f *flow) datagram(p path, payload []byte) {
 	var header rtp.Header
 	_, notRTP := header.Unmarshal(payload)
+	controls, _ := floor.UnmarshalControl(payload)
 	switch messages, err := floor.Unmarshal(payload); {
 	case sipStart.Match(payload):
 		f.sip(p, payload)
 	case err == nil && len(messages) > 0:
 		for _, m := range messages {
 			f.add(p, m.Type.String(), floorFields(&m))
+		}
+	case len(controls) > 0:
+		for _, c := range controls {
+			f.add(p, c.Type.String(), facts("session_type", mcptt.SessionTypeOf(c.SessionType), "group", c.Group, "inviting", c.Inviting, "warning", c.Warning, "reason", c.Reason))
 		}
 	case len(payload) >= 12 && string(payload[8:12]) == "MCPT":
 		f.add(p, "floor control that a node drops", facts("cause", cmp.Or(err, errors.New("an unknown subtype"))))

@@ -93,6 +93,9 @@ func planFile(file plan.File, encoding string) (Facts, error) {
 	if found = found.with("users", users, "groups", groups, "upstreams", upstreams); p.AdHoc != nil {
 		found = found.with("adhoc", Facts{}.always("enabled", *p.AdHoc.Enabled).with("max_participants", p.AdHoc.MaxParticipants))
 	}
+	if p.Emergency != nil {
+		found = found.with("emergency", keysOf(*p.Emergency))
+	}
 	if p.Panel != nil {
 		found = found.with("panel", keysOf(*p.Panel))
 	}

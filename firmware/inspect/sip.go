@@ -77,7 +77,7 @@ func body(part dialog.Part) (name string, found Facts, err error) {
 	switch part.Type {
 	case dialog.SDP:
 		found, err = sdp(part.Body)
-	case mcptt.InfoType, mcptt.PresenceType, mcptt.SettingsType, mcptt.ConferenceType, mcptt.DiffType, mcptt.ListType:
+	case mcptt.InfoType, mcptt.PresenceType, mcptt.SettingsType, mcptt.ConferenceType, mcptt.DiffType, mcptt.ListType, mcptt.LocationType:
 		found, err = xmlBody(part.Body)
 	default:
 		return "other_body", facts("type", part.Type, "bytes", len(part.Body)), nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/plan"
@@ -30,6 +31,8 @@ func xmlBody(data []byte) (Facts, error) {
 		return handset(root), nil
 	case "mcpttinfo", "mpcttinfo":
 		return info(data)
+	case "location-info":
+		return facts("kind", "location", "position", mcptt.PositionOf(dialog.Content{}.WithPart(mcptt.LocationType, data))), nil
 	case "presence":
 		return presence(data)
 	case "poc-settings":

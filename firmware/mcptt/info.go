@@ -18,6 +18,7 @@ var infoNS = xmltree.Namespace{Prefix: "mcpttinfo", URI: "urn:3gpp:ns:mcpttInfo:
 const (
 	Prearranged = "prearranged"
 	Chat        = "chat"
+	Private     = "private"
 )
 
 // A Flag is a boolean element, for which absent is not the same as false.

@@ -68,6 +68,48 @@ func RequiringTags(c dialog.Content) dialog.Content {
 	return c.With("Accept-Contact", "*;"+mcpttTag+";require;explicit").With("Accept-Contact", "*;"+icsiRef+";require;explicit")
 }
 
+// HasFocus reports a Contact that claims the role of the controlling function.
+func HasFocus(c dialog.Content) bool { return dialog.ParseValue(c.Header("Contact")).Has("isfocus") }
+
+// An AnswerMode is how a call asks to be answered (RFC 5373).
+type AnswerMode int
+
+// The answer modes.
+const (
+	AnyAnswer AnswerMode = iota // as the called client is set
+	AutoAnswer
+	ManualAnswer
+	ForcedAnswer // automatic, however it is set
+)
+
+// AnswerModeOf reads the header fields.
+func AnswerModeOf(c dialog.Content) AnswerMode {
+	is := func(name, mode string) bool { return strings.EqualFold(dialog.ParseValue(c.Header(name)).Text, mode) }
+	switch {
+	case is("Priv-Answer-Mode", "Auto"):
+		return ForcedAnswer
+	case is("Answer-Mode", "Auto"):
+		return AutoAnswer
+	case is("Answer-Mode", "Manual"), is("Priv-Answer-Mode", "Manual"):
+		return ManualAnswer
+	}
+	return AnyAnswer
+}
+
+// On adds the header field, if there is one.
+func (m AnswerMode) On(c dialog.Content) dialog.Content {
+	switch m {
+	case AutoAnswer:
+		return c.With("Answer-Mode", "Auto")
+	case ManualAnswer:
+		return c.With("Answer-Mode", "Manual")
+	case ForcedAnswer:
+		return c.With("Priv-Answer-Mode", "Auto")
+	default:
+		return c
+	}
+}
+
 // HasTags reports whether the values of a field name both feature tags.
 func HasTags(values []string) bool {
 	var mcptt, icsi bool

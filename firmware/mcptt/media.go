@@ -174,6 +174,9 @@ func (m Media) Answer(audio, floor netip.AddrPort) Media {
 	return answer
 }
 
+// Streams are the numbers of the two m-lines, counted from 1 as MCPC does.
+func (m Media) Streams() [2]uint8 { return [2]uint8{uint8(m.audioLine + 1), uint8(m.floorLine + 1)} }
+
 // Sendable lists what may come from the author of an answer: its own payload
 // types, and those of the offer, which RFC 3264 5.1 tells it to use.
 func (m Media) Sendable(offer Media) []amrwb.Format { return slices.Concat(m.Formats, offer.Formats) }

@@ -47,6 +47,12 @@ func (r *Refusal) With(name, value string) *Refusal {
 	return r
 }
 
+// WithInfo adds an mcptt-info body.
+func (r *Refusal) WithInfo(i Info) *Refusal {
+	r.Extra = i.On(r.Extra)
+	return r
+}
+
 // Text is the warning with its detail.
 func (r *Refusal) Text() string {
 	if r.Warning == 0 {

@@ -9,8 +9,10 @@ const (
 	AuthorisationFailed        Warning = 101
 	TooManyAffiliations        Warning = 102
 	TooManyGroupCalls          Warning = 103
+	NoFocus                    Warning = 104
 	BroadcastSubscription      Warning = 105
 	MayNotJoinChat             Warning = 106
+	MayNotMakePrivateCalls     Warning = 107
 	MayNotMakeChatCalls        Warning = 108
 	MayNotMakePrearrangedCalls Warning = 109
 	Declined                   Warning = 110
@@ -27,13 +29,29 @@ const (
 	MayNotJoin                 Warning = 121
 	TooManyParticipants        Warning = 122
 	SessionExists              Warning = 123
+	TooManyPrivateCalls        Warning = 124
+	MayNotCallAutomatic        Warning = 125
+	MayNotCallManual           Warning = 126
+	MayNotBeCalled             Warning = 127
+	FocusAssigned              Warning = 128
 	NoSuchCall                 Warning = 137
 	MayNotSubscribe            Warning = 138
 	CannotDecrypt              Warning = 140
 	UnknownUser                Warning = 141
 	NoControllingFunction      Warning = 142
+	MayNotForceAnswer          Warning = 143
+	MayNotCallThisUser         Warning = 144
+	NoCalledParty              Warning = 145
+	NoCalleeSettings           Warning = 146
+	InfoPending                Warning = 149
+	InvalidCombination         Warning = 150
+	MayNotBeCalledByThisUser   Warning = 159
 	RequiredNotAffiliated      Warning = 162
 	PreconfiguredGroup         Warning = 167
+	NoSuchGroup                Warning = 163
+	AlertOnPreconfigured       Warning = 168
+	FloorRequired              Warning = 181
+	FloorNotWanted             Warning = 182
 	CodecRequired              Warning = 183
 )
 

@@ -14,13 +14,14 @@ const stallTime = 2 * time.Second
 
 // Health is the body of GET /healthz, which docs/openapi.yaml describes.
 type Health struct {
-	Ready   bool              `json:"ready"`
-	Faults  []string          `json:"faults"`
-	Clients int               `json:"clients"`
-	Calls   int               `json:"calls"`
-	Dropped Dropped           `json:"dropped"`
-	Cache   []upstream.Status `json:"cache,omitempty"`
-	Panel   *panel.Status     `json:"panel,omitempty"`
+	Ready       bool              `json:"ready"`
+	Faults      []string          `json:"faults"`
+	Clients     int               `json:"clients"`
+	Calls       int               `json:"calls"`
+	Emergencies int               `json:"emergencies"` // groups in which one, a peril or an alert stands
+	Dropped     Dropped           `json:"dropped"`
+	Cache       []upstream.Status `json:"cache,omitempty"`
+	Panel       *panel.Status     `json:"panel,omitempty"`
 }
 
 // Dropped counts, since the start, what came in and was not acted on.
@@ -37,7 +38,7 @@ type Dropped struct {
 // Health is ready if calls can be made. Other faults do not stop them.
 func (n *Node) Health() Health {
 	sip, calls, speech := n.endpoint.Stats(), n.calls.Stats(), n.relay.Stats()
-	h := Health{Faults: []string{}, Calls: calls.Calls, Cache: n.cache.Status(), Dropped: Dropped{
+	h := Health{Faults: []string{}, Calls: calls.Calls, Emergencies: len(n.calls.Conditions()), Cache: n.cache.Status(), Dropped: Dropped{
 		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, speech.Malformed, speech.Refused, speech.Unsent,
 	}}
 	clients := make(chan int, 1)

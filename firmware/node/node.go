@@ -18,7 +18,6 @@ import (
 	"keyup/firmware/control"
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
-	"keyup/firmware/mcptt"
 	"keyup/firmware/panel"
 	"keyup/firmware/plan"
 	"keyup/firmware/server/controlling"
@@ -111,26 +110,6 @@ func listenError(what string, ip netip.Addr, port uint16, err error) error {
 		err = errors.Unwrap(err)
 	}
 	return fmt.Errorf("cannot listen for %s on %v: %w", what, netip.AddrPortFrom(ip, port), err)
-}
-
-func (n *Node) startCalls(s Settings) (err error) {
-	if n.relay, err = relay.Start(s.Listen); err != nil {
-		return err
-	}
-	n.onClose(n.relay.Close)
-	if n.endpoint, err = dialog.Listen(netip.AddrPortFrom(s.Listen, s.SIPPort), s.Log); err != nil {
-		return listenError("SIP", s.Listen, s.SIPPort, err)
-	}
-	n.SIP = n.endpoint.Addr()
-	n.onClose(n.endpoint.Close)
-	n.calls = controlling.New(controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log}, n.Library.Current())
-	n.onClose(n.calls.Close)
-	n.clients = participating.New(participating.Config{
-		Endpoint: n.endpoint, Controlling: n.calls, Retrieve: n.cache.Retrieve, Log: s.Log,
-		Events: map[string]participating.EventServer{mcptt.DiffEvent: xcap.NewNotifier(n.endpoint, n.Library, n.HTTP.Port()).Subscribe},
-	}, n.Library.Current())
-	n.Library.Watch(n.clients.Update)
-	return nil
 }
 
 // apply holds even if the disk has failed: the plan is what the calls need.

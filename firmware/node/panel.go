@@ -38,11 +38,12 @@ func (n *Node) Login(user string) client.Login {
 func (n *Node) tendPanel(ctx context.Context) {
 	changed := n.Library.Changes()
 	var assigned []string
+	var settings document.PanelSettings
 	for {
 		set := n.Library.Current()
-		if want := panelOf(set); !slices.Equal(want, assigned) {
-			if err := n.Panel.Assign(n.Login(want[0]), want[1:]); err == nil {
-				assigned = want
+		if want := panelOf(set); !slices.Equal(want, assigned) || settings != set.Panel {
+			if err := n.Panel.Assign(n.Login(want[0]), want[1:], set.Panel); err == nil {
+				assigned, settings = want, set.Panel
 			}
 		}
 		if n.store.Fault() != nil {

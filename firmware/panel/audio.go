@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"keyup/hal/sound"
@@ -59,22 +60,28 @@ func (p *Panel) capture(stream sound.Stream) func() error {
 
 func (p *Panel) play(stream sound.Stream) func() error {
 	resampler := resample.New(amrwb.SampleRate, stream.Rate())
-	var tone, out []int16
+	var tone, alarm, out []int16
 	p.tone.Store(nil) // it would be late
 	return func() error {
 		var frame amrwb.PCM
 		c := p.client.Load()
 		p.playing.Store(c != nil && c.Hear(&frame))
-		if next := p.tone.Swap(nil); next != nil {
-			tone = *next
-		}
-		n := min(len(tone), len(frame))
-		for i, sample := range tone[:n] {
-			frame[i] = int16(max(math.MinInt16, min(math.MaxInt16, int(frame[i])+int(sample))))
-		}
-		tone, out = tone[n:], resampler.Append(out[:0], frame[:])
+		tone, alarm = mix(&frame, tone, &p.tone), mix(&frame, alarm, &p.alarmTone)
+		out = resampler.Append(out[:0], frame[:])
 		return stream.Transfer(out)
 	}
+}
+
+// mix adds the start of a tone, or of the one that replaces it, and returns the rest.
+func mix(frame *amrwb.PCM, tone []int16, next *atomic.Pointer[[]int16]) []int16 {
+	if replacement := next.Swap(nil); replacement != nil {
+		tone = *replacement
+	}
+	n := min(len(tone), len(frame))
+	for i, sample := range tone[:n] {
+		frame[i] = int16(max(math.MinInt16, min(math.MaxInt16, int(frame[i])+int(sample))))
+	}
+	return tone[n:]
 }
 
 // sound plays a tone over any speech, in place of any other tone.

@@ -1,12 +1,14 @@
 package panel
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
 
 	"keyup/board"
 	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
 	"keyup/hal/gpio"
 	"keyup/media/amrwb"
 )
@@ -47,10 +49,18 @@ func (p *Panel) keyChanged(role board.Role, state gpio.KeyState) {
 		if p.setFault(string(role), ""); role == board.PTT {
 			p.releasePTT()
 		}
+		p.alarm.hold(role).Stop()
 	case role == board.PTT:
 		p.pressPTT()
 	case role == board.GroupKey:
 		p.nextGroup()
+	case role == board.EmergencyKey:
+		p.after(p.alarm.hold(role), cmp.Or(p.settings.Hold, DefaultHold), func() { p.raise(mcptt.Emergency) })
+	case role == board.PerilKey:
+		p.after(p.alarm.hold(role), cmp.Or(p.settings.Hold, DefaultHold), func() { p.raise(mcptt.Peril) })
+	case role == board.SilenceKey:
+		p.silence()
+		p.after(p.alarm.hold(role), CancelHold, p.cancel)
 	}
 }
 
@@ -66,14 +76,23 @@ func (p *Panel) pressPTT() {
 	case p.faults[microphoneFault] != "": // a grant would only block the group with silence
 		p.refuse(p.faults[microphoneFault])
 	default:
-		p.press.open, p.press.pending = true, true
-		p.press.closing.Stop()
+		p.openPress()
+		c.Answer()
 		c.Press()
 	}
 }
 
+func (p *Panel) openPress() {
+	p.press.open, p.press.pending = true, true
+	p.press.closing.Stop()
+}
+
+// releasePTT closes the microphone, unless something else still holds it open.
 func (p *Panel) releasePTT() {
-	if p.press.jam.Stop(); p.press.open {
+	if p.keys[board.PTT] == gpio.Down {
+		return
+	}
+	if p.press.jam.Stop(); p.press.open && !p.alarm.hot.wanted {
 		p.press.closing.Start(p.loop, lastFrameTime, p.closePress)
 	}
 }
@@ -101,7 +120,7 @@ func (p *Panel) refuse(why string) {
 	p.sound(refusalTone())
 	p.log.Warn(why)
 	if p.keys[board.PTT] == gpio.Down {
-		p.press.jam.Start(p.loop, jamTime, func() { p.post(func() { p.jammed(board.PTT) }) })
+		p.after(&p.press.jam, jamTime, func() { p.jammed(board.PTT) })
 	}
 }
 

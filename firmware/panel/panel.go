@@ -3,16 +3,20 @@
 package panel
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"keyup/board"
 	"keyup/firmware/client"
+	"keyup/firmware/document"
 	"keyup/firmware/loop"
+	"keyup/firmware/mcptt"
 	"keyup/hal/gpio"
 	"keyup/media/jitter"
 )
@@ -26,11 +30,12 @@ const (
 
 // Status is the panel as its user would see it.
 type Status struct {
-	Ready  bool                         `json:"ready"` // to talk and listen on Group
-	Group  string                       `json:"group"`
-	Talker string                       `json:"talker,omitempty"`
-	Keys   map[board.Role]gpio.KeyState `json:"keys"`
-	Faults []string                     `json:"faults,omitempty"`
+	Ready       bool                         `json:"ready"` // to talk and listen on Group
+	Group       string                       `json:"group"`
+	Talker      string                       `json:"talker,omitempty"`
+	Emergencies []string                     `json:"emergencies,omitempty"`
+	Keys        map[board.Role]gpio.KeyState `json:"keys"`
+	Faults      []string                     `json:"faults,omitempty"`
 
 	Pressing  bool         `json:"-"` // a press has yet to be sent or refused
 	Playing   bool         `json:"-"` // speech is coming out of the speaker
@@ -40,14 +45,15 @@ type Status struct {
 
 // A Panel may be used from any goroutine.
 type Panel struct {
-	hardware *board.Hardware
-	log      *slog.Logger
-	loop     *loop.Loop
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
-	client   atomic.Pointer[client.Client] // nil while there is no user
-	tone     atomic.Pointer[[]int16]       // for the speaker to take
-	playing  atomic.Bool
+	hardware  *board.Hardware
+	log       *slog.Logger
+	loop      *loop.Loop
+	stop      context.CancelFunc
+	workers   sync.WaitGroup
+	client    atomic.Pointer[client.Client] // nil while there is no user
+	tone      atomic.Pointer[[]int16]       // for the speaker to take
+	alarmTone atomic.Pointer[[]int16]       // likewise, so that no other tone displaces it
+	playing   atomic.Bool
 
 	// The loop's:
 	keys         map[board.Role]gpio.KeyState
@@ -55,7 +61,10 @@ type Panel struct {
 	faults       map[string]string
 	groups       []*group
 	selected     int
+	private      *group // the other user of a private call, if there is one
+	settings     document.PanelSettings
 	press        press
+	alarm        alarm
 	transmitting bool
 	sent         int
 }
@@ -65,6 +74,8 @@ type group struct {
 	available bool
 	problem   string
 	talker    string
+	ringing   bool
+	condition client.Condition
 }
 
 // Start takes over the hardware. The panel shows a fault until Assign.
@@ -73,6 +84,7 @@ func Start(hardware *board.Hardware, log *slog.Logger) *Panel {
 	p := &Panel{
 		hardware: hardware, log: log, stop: stop,
 		keys: map[board.Role]gpio.KeyState{}, lit: map[board.Role]bool{},
+		alarm:  alarm{holds: map[board.Role]*loop.Timer{}},
 		faults: map[string]string{linkFault: "the plan names no user for the panel"},
 	}
 	p.loop = loop.Start(func(err error) { log.Error("the panel failed", "error", err) })
@@ -90,9 +102,40 @@ func (p *Panel) post(event func()) {
 	p.loop.Post(func() {
 		event()
 		p.light(board.TransmitLamp, p.transmitting)
-		p.light(board.ReceiveLamp, p.group().talker != "")
+		p.light(board.ReceiveLamp, p.talker() != "")
 		p.light(board.FaultLamp, len(p.faults) > 0 || p.group().problem != "")
+		p.light(board.AlarmLamp, p.keepAlarm())
 	})
+}
+
+// after is post for later.
+func (p *Panel) after(t *loop.Timer, d time.Duration, event func()) {
+	t.Start(p.loop, d, func() {
+		event()
+		p.post(func() {})
+	})
+}
+
+// parties are the groups and any private call, in the order of their claim to the speaker.
+func (p *Panel) parties() []*group {
+	all := slices.Clone(p.groups)
+	if len(all) > 0 {
+		all[0], all[p.selected] = all[p.selected], all[0]
+	}
+	if p.private != nil {
+		all = slices.Insert(all, 0, p.private)
+	}
+	slices.SortStableFunc(all, func(a, b *group) int { return cmp.Compare(b.condition.Urgency, a.condition.Urgency) })
+	return all
+}
+
+func (p *Panel) talker() string {
+	for _, g := range p.parties() {
+		if g.talker != "" {
+			return g.talker
+		}
+	}
+	return ""
 }
 
 func (p *Panel) light(role board.Role, on bool) {
@@ -114,13 +157,15 @@ func (p *Panel) group() *group {
 
 // Assign makes the panel a user's, or nobody's if the login names none. Calls to
 // it and to Close must not overlap.
-func (p *Panel) Assign(login client.Login, groups []string) error {
+func (p *Panel) Assign(login client.Login, groups []string, settings document.PanelSettings) error {
 	if old := p.client.Swap(nil); old != nil {
 		old.Close()
 	}
 	var selected int
 	p.loop.Do(func() {
 		selected = max(0, slices.Index(groups, p.group().name))
+		p.endHotMic()
+		p.private, p.settings = nil, settings
 		p.groups, p.selected, p.press.pending, p.transmitting = nil, selected, false, false
 		for _, name := range groups {
 			p.groups = append(p.groups, &group{name: name})
@@ -131,9 +176,11 @@ func (p *Panel) Assign(login client.Login, groups []string) error {
 		p.Report(linkFault, "the plan names no user or no group for the panel")
 		return nil
 	}
-	c, err := client.Start(client.Config{Login: login, Groups: groups, Log: p.log, Notify: func(e client.Event) {
-		p.post(func() { p.told(e) })
-	}})
+	position, _ := mcptt.ParsePosition(settings.Position) // the plan has checked it
+	c, err := client.Start(client.Config{
+		Login: login, Groups: groups, PreEstablish: !settings.OnDemand, Position: position, Log: p.log,
+		Notify: func(e client.Event) { p.post(func() { p.told(e) }) },
+	})
 	if err == nil {
 		c.Select(selected)
 		p.client.Store(c)
@@ -157,50 +204,18 @@ func (p *Panel) setFault(about, why string) {
 	}
 }
 
-func (p *Panel) told(e client.Event) {
-	g := &group{}
-	if at := slices.IndexFunc(p.groups, func(g *group) bool { return g.name == e.Group }); at >= 0 {
-		g = p.groups[at]
-	}
-	switch e.Kind {
-	case client.Online:
-		p.setFault(linkFault, "")
-	case client.Offline, client.Rejected:
-		p.setFault(linkFault, e.Why)
-		for _, g := range p.groups {
-			g.available, g.problem = false, ""
-		}
-	case client.Available, client.Unavailable:
-		if g.available, g.problem = e.Kind == client.Available, e.Why; !g.available {
-			p.log.Warn(e.String())
-		}
-	case client.Hearing:
-		g.talker = e.Talker
-		p.log.Info(e.String())
-	case client.Quiet, client.Left:
-		g.talker = ""
-	case client.Joined:
-	case client.Queued:
-		p.sound(queuedTone())
-	case client.Granted:
-		p.transmitting, g.talker = true, ""
-		p.sound(permitTone())
-		p.log.Info(e.String())
-	case client.Sent, client.Refused, client.Revoked:
-		p.press.pending, p.transmitting, p.sent = false, false, p.sent+e.Frames
-		if e.Kind != client.Sent {
-			p.refuse(e.String())
-		}
-	}
-}
-
 // Status waits for the events before it.
 func (p *Panel) Status() (s Status) {
 	p.loop.Do(func() {
 		g := p.group()
 		ready := g.available && p.client.Load() != nil && len(p.keys) == len(p.hardware.Keys)
-		s = Status{Ready: ready, Group: g.name, Talker: g.talker, Keys: maps.Clone(p.keys)}
+		s = Status{Ready: ready, Group: g.name, Talker: p.talker(), Keys: maps.Clone(p.keys)}
 		s.Pressing, s.Playing, s.Sent = p.press.pending, p.playing.Load(), p.sent
+		for _, g := range p.parties() {
+			if !g.condition.Quiet() {
+				s.Emergencies = append(s.Emergencies, g.name+": "+g.condition.String())
+			}
+		}
 		if s.Faults = slices.Sorted(maps.Values(p.faults)); g.problem != "" {
 			s.Faults = append(s.Faults, g.name+": "+g.problem)
 		}

@@ -13,6 +13,9 @@ const (
 	RefusalPitch = 400
 	QueuedPitch  = 700
 	GroupPitch   = 1000
+	AlarmPitch   = 2400
+	PerilPitch   = 2000
+	PrivatePitch = 1700
 )
 
 const maxGroupBeeps = 10
@@ -21,6 +24,17 @@ const maxGroupBeeps = 10
 func permitTone() []int16  { return beeps(1, PermitPitch, 80) }
 func refusalTone() []int16 { return beeps(1, RefusalPitch, 600) }
 func queuedTone() []int16  { return beeps(2, QueuedPitch, 100) }
+
+func privateTone() []int16     { return beeps(2, PrivatePitch, 60) }
+func ringTone() []int16        { return beeps(6, PrivatePitch, 40) }
+func unconfirmedTone() []int16 { return beeps(4, RefusalPitch, 90) }
+func cancelTone() []int16 {
+	return slices.Concat(beeps(1, GroupPitch, 100), beeps(1, QueuedPitch, 200))
+}
+
+// The alarms are short, and above the pitch of the speech that they come with.
+func alarmTone() []int16 { return beeps(5, AlarmPitch, 60) }
+func perilTone() []int16 { return beeps(2, PerilPitch, 150) }
 
 func groupTone(place int) []int16 { return beeps(min(place, maxGroupBeeps), GroupPitch, 70) }
 

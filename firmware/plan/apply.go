@@ -19,15 +19,16 @@ type Secret struct{ User, Secret string }
 func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 	old := *set
 	set.Groups, set.Profiles, set.Accounts = map[string]*document.Group{}, map[string]*document.Profile{}, map[string]document.Account{}
-	set.Domain, set.PanelUser, set.PanelGroups = p.Domain, "", nil
+	set.Domain, set.PanelUser, set.PanelGroups, set.Panel = p.Domain, "", nil, document.PanelSettings{}
 	if p.Panel != nil {
+		set.Panel = document.PanelSettings{Hold: p.Panel.Hold, HotMic: p.Panel.HotMic, Position: p.Panel.Position, OnDemand: p.Panel.OnDemand}
 		set.PanelUser = p.id(p.Panel.User)
 		for _, name := range p.Panel.Groups {
 			set.PanelGroups = append(set.PanelGroups, p.id(name))
 		}
 	}
 	var err error
-	if set.Service, err = document.WriteService(old.Service, p.Domain, p.adHoc()); err != nil {
+	if set.Service, err = document.WriteService(old.Service, p.Domain, p.service()); err != nil {
 		return nil, err
 	}
 	var secrets []Secret
@@ -87,11 +88,15 @@ func newSecret() string {
 	return text[:4] + "-" + text[4:8] + "-" + text[8:12] + "-" + text[12:16]
 }
 
-func (p *Plan) adHoc() document.AdHoc {
-	if p.AdHoc == nil {
-		return document.AdHoc{Enabled: true}
+func (p *Plan) service() document.ServiceSettings {
+	s := document.ServiceSettings{AdHoc: document.AdHoc{Enabled: true}}
+	if p.AdHoc != nil {
+		s.AdHoc = document.AdHoc{Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants}
 	}
-	return document.AdHoc{Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants}
+	if p.Emergency != nil {
+		s.EmergencyLimit = p.Emergency.TimeLimit
+	}
+	return s
 }
 
 func (u *User) settings(id string, groups []string, old *document.Profile) document.ProfileSettings {

@@ -76,6 +76,9 @@ func (p *Plan) check() *fault {
 	if p.AdHoc != nil {
 		c.count(p.AdHoc.MaxParticipants, place{"adhoc", "max-participants"})
 	}
+	if p.Emergency != nil {
+		c.duration(p.Emergency.TimeLimit, place{"emergency", "time-limit"})
+	}
 	if p.Panel != nil {
 		c.panel(p.Panel, place{"panel"})
 	}
@@ -234,6 +237,10 @@ func (c *checker) duration(d time.Duration, at place) {
 func (c *checker) panel(panel *Panel, at place) {
 	p, user := c.plan, c.plan.id(panel.User)
 	c.require(c.ids[user] == "user", at.at("user"), "the panel's user %.40q is not one of the users", panel.User)
+	c.require(panel.Hold == 0 || panel.Hold >= 100*time.Millisecond && panel.Hold <= 5*time.Second, at.at("hold"), "hold must be from 100ms to 5s")
+	c.duration(panel.HotMic, at.at("hot-mic"))
+	_, err := mcptt.ParsePosition(panel.Position)
+	c.require(err == nil, at.at("position"), "%v", err)
 	own := p.groupsByMember()[user]
 	for i, name := range panel.Groups {
 		if c.ids[p.id(name)] == "cached group" {

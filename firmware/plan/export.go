@@ -32,12 +32,18 @@ func Of(set *document.Set) *Plan {
 	if s := set.Service; s != nil && s.AdHoc != (document.AdHoc{Enabled: true}) {
 		p.AdHoc = &AdHoc{Enabled: new(s.AdHoc.Enabled), MaxParticipants: s.AdHoc.MaxParticipants}
 	}
+	if s := set.Service; s != nil && s.EmergencyLimit != 0 {
+		p.Emergency = &Emergency{TimeLimit: s.EmergencyLimit}
+	}
 	if set.Profiles[set.PanelUser] != nil {
 		usable := slices.DeleteFunc(slices.Clone(set.PanelGroups), func(id string) bool {
 			listed := slices.Contains(set.Upstream(set.UpstreamOf(id)).Groups, id)
 			return !listed && (set.Groups[id] == nil || set.Groups[id].Member(set.PanelUser) == nil)
 		})
-		p.Panel = &Panel{User: mcptt.Name(set.PanelUser, p.Domain), Groups: names(usable, p.Domain)}
+		p.Panel = &Panel{
+			User: mcptt.Name(set.PanelUser, p.Domain), Groups: names(usable, p.Domain),
+			Hold: set.Panel.Hold, HotMic: set.Panel.HotMic, Position: set.Panel.Position, OnDemand: set.Panel.OnDemand,
+		}
 	}
 	return p
 }

@@ -24,6 +24,7 @@ type Plan struct {
 	Users     []User     `yaml:"users,omitempty"`
 	Groups    []Group    `yaml:"groups,omitempty"`
 	Upstreams []Upstream `yaml:"upstreams,omitempty"`
+	Emergency *Emergency `yaml:"emergency,omitempty,flow"`
 	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
 	Panel     *Panel     `yaml:"panel,omitempty,flow"`
 }
@@ -73,6 +74,11 @@ type Upstream struct {
 	Groups []string `yaml:"groups,omitempty,flow"`
 }
 
+// Emergency goes into the service configuration.
+type Emergency struct {
+	TimeLimit time.Duration `yaml:"time-limit,omitempty"`
+}
+
 // AdHoc goes into the service configuration.
 type AdHoc struct {
 	Enabled         *bool `yaml:"enabled"`
@@ -81,8 +87,12 @@ type AdHoc struct {
 
 // Panel says who the vehicle's own keys, microphone and speaker are.
 type Panel struct {
-	User   string   `yaml:"user"`
-	Groups []string `yaml:"groups,omitempty"`
+	User     string        `yaml:"user"`
+	Groups   []string      `yaml:"groups,omitempty"`
+	Hold     time.Duration `yaml:"hold,omitempty"`
+	HotMic   time.Duration `yaml:"hot-mic,omitempty"`
+	Position string        `yaml:"position,omitempty"`
+	OnDemand bool          `yaml:"on-demand,omitempty"`
 }
 
 // ReadFile reads and checks a plan file.

@@ -54,8 +54,9 @@ upstreams:
     sip: 192.0.2.1:5060
     user: d
     groups: [city]
+emergency: {time-limit: 10m0s}
 adhoc: {enabled: false, max-participants: 50}
-panel: {user: chief, groups: [fire, 'sip:city@hq.example']}
+panel: {user: chief, groups: [fire, 'sip:city@hq.example'], hold: 2s, hot-mic: 15s, position: '-33.86, 151.21', on-demand: true}
 `
 
 func must[T any](v T, err error) T {

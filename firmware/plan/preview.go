@@ -35,7 +35,7 @@ func Preview(old, now *document.Set) (lines []string) {
 		changes = []string{"an upstream's secret"}
 	}
 	add("node", true, true, changes)
-	if old.Service != nil && old.Domain == now.Domain && old.Service.AdHoc == now.Service.AdHoc && !bytes.Equal(old.Service.Source, now.Service.Source) {
+	if old.Service != nil && old.Domain == now.Domain && old.Service.ServiceSettings == now.Service.ServiceSettings && !bytes.Equal(old.Service.Source, now.Service.Source) {
 		add("service configuration", true, true, []string{"a new document"})
 	}
 	for _, root := range keysOf(old.Handset, now.Handset) {

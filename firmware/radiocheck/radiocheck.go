@@ -91,7 +91,7 @@ func muster(ctx context.Context, n *node.Node) ([]*Station, error) {
 		if _, hash := set.Login(m.ID); hash == "" || m.ID == set.PanelUser || m.ReceiveOnly || len(stations) > maxCrew {
 			continue
 		}
-		s, err := NewStation(mcptt.Name(m.ID, set.Domain), n.Login(m.ID), []string{group}, slog.New(slog.DiscardHandler))
+		s, err := NewStation(mcptt.Name(m.ID, set.Domain), n.Login(m.ID), []string{group}, set.Panel, slog.New(slog.DiscardHandler))
 		if err != nil {
 			return stations, err
 		}

@@ -13,6 +13,7 @@ import (
 
 	"keyup/board"
 	"keyup/firmware/client"
+	"keyup/firmware/document"
 	"keyup/firmware/panel"
 	"keyup/hal/sound"
 )
@@ -28,7 +29,7 @@ type Station struct {
 }
 
 // NewStation starts a panel, which logs on by itself.
-func NewStation(name string, login client.Login, groups []string, log *slog.Logger) (*Station, error) {
+func NewStation(name string, login client.Login, groups []string, settings document.PanelSettings, log *slog.Logger) (*Station, error) {
 	sim, err := board.Load("sim")
 	if err != nil {
 		return nil, err
@@ -38,7 +39,7 @@ func NewStation(name string, login client.Login, groups []string, log *slog.Logg
 		return nil, err
 	}
 	s := &Station{Name: name, Panel: panel.Start(hardware, log), Board: hardware.Sim}
-	if err := s.Panel.Assign(login, groups); err != nil {
+	if err := s.Panel.Assign(login, groups, settings); err != nil {
 		s.Panel.Close()
 		return nil, err
 	}

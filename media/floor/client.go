@@ -44,10 +44,11 @@ const (
 
 // A Notice is for the user.
 type Notice struct {
-	Kind     NoticeKind
-	Talker   string // NoticeTaken; empty if speech came first or the name is withheld
-	Position int    // NoticeQueued
-	Why      string // NoticeDenied and NoticeRevoked
+	Kind       NoticeKind
+	Talker     string // NoticeTaken; empty if speech came first or the name is withheld
+	Position   int    // NoticeQueued
+	Why        string // NoticeDenied and NoticeRevoked
+	Unanswered bool   // NoticeDenied: by silence, so the call may be gone
 }
 
 // A Client is the floor participant of 6.2.4.
@@ -206,7 +207,8 @@ func (c *Client) Tick(now time.Time) {
 		if c.t101.count < c101 {
 			c.repeat(now, Request, &c.t101)
 		} else {
-			c.denied(silent)
+			c.enter(HasNoPermission)
+			c.notify(Notice{Kind: NoticeDenied, Why: silent, Unanswered: true})
 		}
 	case c.check.expired(now) || c.t104.expired(now):
 		if c.t104.count < c104 {

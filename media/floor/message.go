@@ -95,8 +95,12 @@ const (
 	RevokePreempted    Cause = 4
 )
 
-// Broadcast is bit B of the Floor Indicator (8.2.3.15).
-const Broadcast = 0x4000
+// Bits B, D and E of the Floor Indicator (8.2.3.15).
+const (
+	Broadcast     = 0x4000
+	Emergency     = 0x1000
+	ImminentPeril = 0x0800
+)
 
 // NotQueued is the queue position of someone who is not in the queue.
 const NotQueued = 254

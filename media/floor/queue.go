@@ -5,15 +5,15 @@ import "slices"
 // enqueue files a request. A repeat at the same priority keeps its place.
 func (s *Server) enqueue(p *Participant, priority uint8) {
 	was := slices.Index(s.queue, p)
-	if was >= 0 && p.priority == priority {
+	if was >= 0 && p.weight == p.weigh(priority) {
 		s.sendPositions(s.queue[was : was+1])
 		return
 	}
 	if was >= 0 {
 		s.queue = slices.Delete(s.queue, was, was+1)
 	}
-	p.priority = priority
-	at := slices.IndexFunc(s.queue, func(q *Participant) bool { return q.priority < priority })
+	p.priority, p.weight = priority, p.weigh(priority)
+	at := slices.IndexFunc(s.queue, func(q *Participant) bool { return q.weight < p.weight })
 	if at < 0 {
 		at = len(s.queue)
 	}

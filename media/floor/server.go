@@ -27,6 +27,8 @@ const (
 	tailTime = 50 * time.Millisecond
 	// strayTime is how long after losing the floor speech is put down to delay.
 	strayTime = 500 * time.Millisecond
+	// UrgentGrace replaces T3 when a participant of rank is waiting.
+	UrgentGrace = 300 * time.Millisecond
 	// maxRevokes is when the server gives up on a sender without permission.
 	maxRevokes = 5
 )
@@ -39,8 +41,12 @@ type Participant struct {
 	Queueing    bool
 	MayPreempt  bool
 	ReceiveOnly bool
+	// Rank is above zero for a user in peril or emergency. It outweighs any
+	// priority, and pre-empts without the right to.
+	Rank uint8
 
 	priority uint8 // of its request, while that is queued or granted
+	weight   int   // likewise: rank and priority as one
 	revoke   Cause // what T8 repeats
 	t8       timer
 	lostAt   time.Time // when it last gave up the floor
@@ -151,17 +157,30 @@ func (s *Server) Leave(now time.Time, p *Participant) {
 	}
 }
 
-// Review applies a change of a participant's rights to what it holds or awaits.
+// Review applies a change of a participant's rights or rank to what it holds or
+// awaits.
 func (s *Server) Review(now time.Time, p *Participant) {
-	switch {
-	case !p.ReceiveOnly:
-	case p == s.talker && s.state == floorTaken:
+	switch queued := slices.Contains(s.queue, p); {
+	case p == s.talker && p.ReceiveOnly && s.state == floorTaken:
 		s.revoke(now, RevokeNoPermission)
-	case slices.Contains(s.queue, p):
+	case p == s.talker:
+		p.weight = p.weigh(p.priority)
+	case queued && p.ReceiveOnly:
 		s.dequeue(p)
 		s.deny(p, DenyReceiveOnly)
+	case queued && p.weight != p.weigh(p.priority):
+		s.request(now, p, p.priority)
 	}
 }
+
+// Ask is the implicit request of a participant who is in the call already.
+func (s *Server) Ask(now time.Time, p *Participant) {
+	if s.state != startStop {
+		s.request(now, p, p.MaxPriority)
+	}
+}
+
+func (p *Participant) weigh(priority uint8) int { return int(p.Rank)<<8 | int(priority) }
 
 // Receive takes a message from a participant of an open floor.
 func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
@@ -243,16 +262,19 @@ func (s *Server) request(now time.Time, p *Participant, priority uint8) {
 	case len(s.participants) == 1 && !s.Expecting:
 		s.deny(p, DenyAlone)
 	case s.talker == nil:
-		p.priority = priority
+		p.priority, p.weight = priority, p.weigh(priority)
 		s.grant(now, p)
-	case p.MayPreempt && priority > s.talker.priority:
+	case p.Rank > s.talker.Rank, p.MayPreempt && p.weigh(priority) > s.talker.weight:
 		s.enqueue(p, priority)
 		if s.state == floorTaken {
 			s.revoke(now, RevokePreempted)
 		}
+		if p.Rank > 0 && s.t3.due.Sub(now) > UrgentGrace {
+			s.t3.start(now, UrgentGrace)
+		}
 	case !p.Queueing:
 		s.deny(p, DenyTaken)
-	case len(s.queue) >= s.config.QueueDepth && !slices.Contains(s.queue, p):
+	case len(s.queue) >= s.config.QueueDepth && p.Rank == 0 && !slices.Contains(s.queue, p):
 		s.deny(p, DenyQueueFull)
 	default:
 		s.enqueue(p, priority)

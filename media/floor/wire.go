@@ -3,6 +3,7 @@ package floor
 import (
 	"encoding/binary"
 	"errors"
+	"iter"
 	"math/bits"
 
 	"github.com/pion/rtcp"
@@ -33,13 +34,16 @@ func (m *Message) Marshal() []byte {
 	_, order := m.Type.layout()
 	for _, f := range order {
 		if m.Has(f) {
-			value := m.value(f)
-			app.Data = append(append(app.Data, byte(bits.TrailingZeros16(uint16(f))), byte(len(value))), value...)
-			app.Data = append(app.Data, make([]byte, -len(app.Data)&3)...)
+			app.Data = appendField(app.Data, byte(bits.TrailingZeros16(uint16(f))), m.value(f))
 		}
 	}
 	b, _ := app.Marshal() // fails only for a bad name or 64 kB of data
 	return b
+}
+
+func appendField(data []byte, id byte, value []byte) []byte {
+	data = append(append(data, id, byte(len(value))), value...)
+	return append(data, make([]byte, -len(data)&3)...)
 }
 
 func (m *Message) value(f Field) []byte {
@@ -78,11 +82,27 @@ func (m *Message) value(f Field) []byte {
 // Unmarshal reads the messages of one datagram. It passes over other RTCP,
 // unknown messages, and unknown or malformed fields (8.1.4), but refuses a
 // datagram whose framing is wrong.
-func Unmarshal(datagram []byte) ([]Message, error) {
+func Unmarshal(datagram []byte) (messages []Message, err error) {
+	apps, err := packetsNamed(appName, datagram)
+	for _, app := range apps {
+		m := Message{Type: Type(app.SubType &^ ackBit), WantsAck: app.SubType&ackBit != 0, SSRC: app.SSRC}
+		if name, _ := m.Type.layout(); name == "" {
+			continue
+		}
+		for id, value := range fields(app.Data) {
+			if f := fieldWithID(id); m.readField(f, value) {
+				m.Fields |= f
+			}
+		}
+		messages = append(messages, m)
+	}
+	return messages, err
+}
+
+func packetsNamed(name string, datagram []byte) (apps []rtcp.ApplicationDefined, err error) {
 	if len(datagram) == 0 {
 		return nil, ErrMalformed
 	}
-	var messages []Message
 	for len(datagram) > 0 {
 		var header rtcp.Header
 		if header.Unmarshal(datagram) != nil {
@@ -101,28 +121,26 @@ func Unmarshal(datagram []byte) ([]Message, error) {
 		if app.Unmarshal(packet) != nil {
 			return nil, ErrMalformed
 		}
-		m := Message{Type: Type(app.SubType &^ ackBit), WantsAck: app.SubType&ackBit != 0, SSRC: app.SSRC}
-		if name, _ := m.Type.layout(); name != "" && app.Name == appName {
-			m.readFields(app.Data)
-			messages = append(messages, m)
+		if app.Name == name {
+			apps = append(apps, app)
 		}
 	}
-	return messages, nil
+	return apps, nil
 }
 
-func (m *Message) readFields(data []byte) {
-	for len(data) >= 4 {
-		id, start, size := data[0], 2, int(data[1])
-		if id >= longFields {
-			start, size = 3, int(binary.BigEndian.Uint16(data[1:]))
+// fields gives each field's ID and value, up to one that runs past the end.
+func fields(data []byte) iter.Seq2[byte, []byte] {
+	return func(yield func(byte, []byte) bool) {
+		for len(data) >= 4 {
+			id, start, size := data[0], 2, int(data[1])
+			if id >= longFields {
+				start, size = 3, int(binary.BigEndian.Uint16(data[1:]))
+			}
+			if start+size > len(data) || !yield(id, data[start:start+size]) {
+				return
+			}
+			data = data[min((start+size+3)&^3, len(data)):]
 		}
-		if start+size > len(data) {
-			return
-		}
-		if f := fieldWithID(id); m.readField(f, data[start:start+size]) {
-			m.Fields |= f
-		}
-		data = data[min((start+size+3)&^3, len(data)):]
 	}
 }
 

@@ -135,6 +135,14 @@ func (b *Buffer) End() {
 	}
 }
 
+// Flush drops all that is held, for a talker who must be heard at once.
+func (b *Buffer) Flush() {
+	for _, t := range b.bursts {
+		b.Stats.Discarded += len(t.frames)
+	}
+	b.bursts = nil
+}
+
 // Delay is how long the first frame of the next burst will be held.
 func (b *Buffer) Delay() time.Duration {
 	if b.delay == 0 {

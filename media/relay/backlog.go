@@ -35,11 +35,10 @@ func (s *Stream) NewBacklog() *Backlog { return &Backlog{stream: s, player: newR
 
 // Publish is Stream.Publish that sends the talker's speech through the backlog.
 func (b *Backlog) Publish(legs []*Leg, talker *Leg) {
-	ipv4 := b.stream.relay.ip.Is4()
-	diverted := newTable(legs, nil, ipv4)
+	diverted := b.stream.newTable(legs, nil)
 	diverted.talker, diverted.backlog = talker, b
 	b.stream.table.Store(diverted)
-	b.table = newTable(legs, talker, ipv4)
+	b.table = b.stream.newTable(legs, talker)
 }
 
 func (b *Backlog) put(packet []byte) bool {
@@ -58,7 +57,7 @@ func (b *Backlog) Empty() bool { return b.out.Load() == b.filled.Load() }
 
 // Play sends what is due, if there is anyone to hear it. Call it often.
 func (b *Backlog) Play(now time.Time) {
-	for !b.Empty() && len(b.table.messages) > 0 {
+	for !b.Empty() && len(b.table.outlets) > 0 {
 		s := &b.slots[b.out.Load()%backlogSize]
 		if b.out.Load() == 0 {
 			b.delay = now.Sub(s.at)
@@ -67,7 +66,7 @@ func (b *Backlog) Play(now time.Time) {
 			return
 		}
 		if b.player.packet.UnmarshalHeader(s.packet[:s.size], b.table.talker.Formats) {
-			b.player.send(b.stream.fd, b.player.rewrite(b.table))
+			b.player.fanOut(b.table)
 		}
 		b.out.Add(1)
 	}

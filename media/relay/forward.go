@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"slices"
 	"unsafe"
 
 	"github.com/pion/rtp"
@@ -37,8 +38,12 @@ func (d *reader) forward(s *Stream) {
 	if errno != 0 {
 		return
 	}
-	t := s.table.Load()
-	leg := t.legs[d.from.get()]
+	from := d.from.get()
+	t := s.tableFor(from)
+	leg := t.legs[from]
+	if t.reverse != nil && leg != t.talker {
+		t = t.reverse
+	}
 	speech := leg != nil && n <= maxPacket && d.packet.UnmarshalHeader(d.buf[:n], leg.Formats)
 	if speech {
 		leg.spoke.Store(true)
@@ -53,19 +58,29 @@ func (d *reader) forward(s *Stream) {
 			d.relay.unsent.Add(1)
 		}
 	default:
-		d.send(s.fd, d.rewrite(t))
+		d.fanOut(t)
 	}
 }
 
-// rewrite writes the packet once for each format, and returns the listeners
-// that it is ready for.
-func (d *reader) rewrite(t *table) []mmsghdr {
-	in, ready := &d.packet, t.messages
-	alike := t.listeners(in.Packing)
-	repack := len(alike) < len(ready)
-	if repack && in.UnmarshalFrames() != nil {
+func (d *reader) fanOut(t *table) {
+	whole := d.rewrite(t)
+	for i := range t.outlets {
+		if o := &t.outlets[i]; whole {
+			d.send(o.fd, o.messages)
+		} else {
+			d.send(o.fd, o.listeners(d.packet.Packing))
+		}
+	}
+}
+
+// rewrite writes the packet once for each format. It reports false if the packet
+// could not be put into the other packing.
+func (d *reader) rewrite(t *table) bool {
+	in := &d.packet
+	mixed := slices.ContainsFunc(t.variants, func(v *variant) bool { return v.packing != in.Packing })
+	repack := mixed && in.UnmarshalFrames() == nil
+	if mixed && !repack {
 		d.relay.malformed.Add(1)
-		ready, repack = alike, false
 	}
 	header := rtp.Header{
 		Version: 2, Marker: in.RTP.Marker,
@@ -80,7 +95,7 @@ func (d *reader) rewrite(t *table) []mmsghdr {
 			v.iovec.SetLen(len(in.Append(v.packet[:n], v.packing)))
 		}
 	}
-	return ready
+	return mixed == repack
 }
 
 // send is one sendmmsg, unless there are over 1024 listeners or the kernel

@@ -86,6 +86,7 @@ type Stream struct {
 	fd    int
 	port  uint16
 	table atomic.Pointer[table]
+	lines atomic.Pointer[map[netip.AddrPort]*Line] // only of a Hub
 }
 
 // Open opens a stream on which nobody may talk yet.
@@ -119,12 +120,20 @@ func (s *Stream) Port() uint16 { return s.port }
 // Publish says who is in the call and which of them, if any, holds the floor.
 // It applies to every packet read after it returns.
 func (s *Stream) Publish(legs []*Leg, talker *Leg) {
-	s.table.Store(newTable(legs, talker, s.relay.ip.Is4()))
+	s.table.Store(s.newTable(legs, talker))
+}
+
+// PublishDuplex is Publish for two legs that both talk, with no floor.
+func (s *Stream) PublishDuplex(a, b *Leg) {
+	t := s.newTable([]*Leg{a, b}, a)
+	t.reverse = s.newTable([]*Leg{a, b}, b)
+	s.table.Store(t)
 }
 
 // Close ends the stream and frees its port.
 func (s *Stream) Close() {
 	r := s.relay
+	s.Publish(nil, nil) // for the lines that still lead here
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	streams := maps.Clone(*r.streams.Load())

@@ -3,6 +3,7 @@ package relay
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"unsafe"
 
@@ -16,6 +17,7 @@ type Leg struct {
 	Addr    netip.AddrPort
 	Formats []amrwb.Format // it may send any of these, and is sent the first
 	Listens bool
+	Hub     *Hub // if not nil, its socket serves the leg in place of the stream's
 
 	spoke atomic.Bool
 }
@@ -31,8 +33,14 @@ type table struct {
 	talker   *Leg
 	backlog  *Backlog // if not nil, takes the speech in the listeners' stead
 	variants []*variant
-	// messages holds one entry for each listener: bandwidth-efficient ones
-	// before split, octet-aligned ones from there on.
+	outlets  []outlet
+	reverse  *table // in a duplex call, for the other leg's speech
+}
+
+// An outlet is the listeners on one socket: bandwidth-efficient ones before
+// split, octet-aligned ones from there on.
+type outlet struct {
+	fd       int
 	messages []mmsghdr
 	split    int
 }
@@ -51,7 +59,7 @@ type mmsghdr struct {
 	sent uint32
 }
 
-func newTable(legs []*Leg, talker *Leg, ipv4 bool) *table {
+func (s *Stream) newTable(legs []*Leg, talker *Leg) *table {
 	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker}
 	for _, leg := range legs {
 		if t.legs[leg.Addr] == nil || leg == talker {
@@ -61,22 +69,38 @@ func newTable(legs []*Leg, talker *Leg, ipv4 bool) *table {
 	if talker == nil {
 		return t
 	}
-	t.messages = make([]mmsghdr, 0, len(legs))
 	names := make([]sockaddr, len(legs))
 	for _, packing := range []amrwb.Packing{amrwb.BandwidthEfficient, amrwb.OctetAligned} {
-		t.split = len(t.messages)
 		for i, leg := range legs {
 			// A leg that shares an address gets no second copy, and the talker no echo.
 			if leg == talker || t.legs[leg.Addr] != leg || !leg.Listens || leg.Formats[0].Packing != packing {
 				continue
 			}
-			if size := names[i].set(leg.Addr, ipv4); size > 0 {
+			if size := names[i].set(leg.Addr, s.relay.ip.Is4()); size > 0 {
 				header := unix.Msghdr{Name: &names[i].raw[0], Namelen: size, Iov: &t.variant(leg.Formats[0]).iovec, Iovlen: 1}
-				t.messages = append(t.messages, mmsghdr{Msghdr: header})
+				o := t.outlet(s.socketFor(leg))
+				if o.messages = append(o.messages, mmsghdr{Msghdr: header}); packing == amrwb.BandwidthEfficient {
+					o.split++
+				}
 			}
 		}
 	}
 	return t
+}
+
+func (s *Stream) socketFor(leg *Leg) int {
+	if leg.Hub != nil {
+		return leg.Hub.fd
+	}
+	return s.fd
+}
+
+func (t *table) outlet(fd int) *outlet {
+	at := slices.IndexFunc(t.outlets, func(o outlet) bool { return o.fd == fd })
+	if at < 0 {
+		at, t.outlets = len(t.outlets), append(t.outlets, outlet{fd: fd})
+	}
+	return &t.outlets[at]
 }
 
 func (t *table) variant(f amrwb.Format) *variant {
@@ -92,11 +116,11 @@ func (t *table) variant(f amrwb.Format) *variant {
 }
 
 // listeners returns the messages for one packing.
-func (t *table) listeners(packing amrwb.Packing) []mmsghdr {
+func (o *outlet) listeners(packing amrwb.Packing) []mmsghdr {
 	if packing == amrwb.OctetAligned {
-		return t.messages[t.split:]
+		return o.messages[o.split:]
 	}
-	return t.messages[:t.split]
+	return o.messages[:o.split]
 }
 
 // A sockaddr is the kernel's sockaddr_in or sockaddr_in6.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"keyup/board"
 	"keyup/firmware/node"
+	"keyup/firmware/panel"
 	"keyup/firmware/plan"
 	"keyup/firmware/radiocheck"
 )
@@ -86,7 +88,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 		}
 	}
 	if level.Set(usual); sim != nil {
-		defer sim.attach(n.Sim, out)()
+		defer sim.attach(n.Sim, cmp.Or(n.Library.Current().Panel.Hold, panel.DefaultHold), out)()
 	}
 	<-ctx.Done()
 	return nil

@@ -6,10 +6,12 @@ import (
 	"os"
 	"slices"
 	"time"
+	"unicode"
 
 	"golang.org/x/sys/unix"
 
 	"keyup/board"
+	"keyup/firmware/panel"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
 	"keyup/media/resample"
@@ -36,7 +38,7 @@ func newSimulation(files *board.Simulation) (s *simulation, err error) {
 }
 
 // attach returns what undoes it.
-func (s *simulation) attach(sim *board.Sim, out io.Writer) (detach func()) {
+func (s *simulation) attach(sim *board.Sim, hold time.Duration, out io.Writer) (detach func()) {
 	if s.recorder != nil {
 		sim.Listen(func(_ time.Time, samples []int16) {
 			if slices.ContainsFunc(samples, func(sample int16) bool { return sample != 0 }) {
@@ -46,8 +48,8 @@ func (s *simulation) attach(sim *board.Sim, out io.Writer) (detach func()) {
 	}
 	restore, ok := takeTerminal()
 	if ok {
-		fmt.Fprintln(out, "Space presses PTT, and space again releases it. G selects the next group. Ctrl-C stops.")
-		go s.readKeys(sim)
+		fmt.Fprintln(out, "Space presses PTT, and space again releases it. G: next group. E: emergency. P: peril. S: silence. C: cancel. Ctrl-C stops.")
+		go s.readKeys(sim, hold)
 	}
 	return func() {
 		sim.Listen(nil)
@@ -56,21 +58,31 @@ func (s *simulation) attach(sim *board.Sim, out io.Writer) (detach func()) {
 }
 
 // readKeys toggles PTT, because a terminal does not tell when a key comes up.
-func (s *simulation) readKeys(sim *board.Sim) {
+func (s *simulation) readKeys(sim *board.Sim, hold time.Duration) {
+	const longer = 100 * time.Millisecond
 	down := false
 	for key := make([]byte, 1); ; {
 		if _, err := os.Stdin.Read(key); err != nil {
 			sim.Hold(board.PTT, false)
 			return
 		}
-		switch key[0] {
+		switch unicode.ToLower(rune(key[0])) {
 		case ' ':
 			down = !down
 			if sim.Hold(board.PTT, down); down {
 				sim.Say(s.speech)
 			}
-		case 'g', 'G':
+		case 'g':
 			sim.Tap(board.GroupKey)
+		case 'e':
+			sim.HoldFor(board.EmergencyKey, hold+longer)
+			sim.Say(s.speech)
+		case 'p':
+			sim.HoldFor(board.PerilKey, hold+longer)
+		case 's':
+			sim.Tap(board.SilenceKey)
+		case 'c':
+			sim.HoldFor(board.SilenceKey, panel.CancelHold+longer)
 		}
 	}
 }

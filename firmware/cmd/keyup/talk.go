@@ -25,22 +25,15 @@ import (
 type talkCommand struct {
 	Node   string        `help:"The node's SIP address." placeholder:"HOST:PORT" required:""`
 	User   string        `help:"Who to log on as. The secret comes from KEYUP_SECRET, or a prompt." placeholder:"ID" required:""`
-	Group  string        `help:"The group to talk and listen on." placeholder:"ID" required:""`
+	Group  string        `help:"The group to talk and listen on." placeholder:"ID" required:"" xor:"party"`
+	Call   string        `help:"Instead of a group: make a private call to this user." placeholder:"ID" required:"" xor:"party"`
 	Play   string        `help:"Take the floor and say this." placeholder:"IN.wav"`
 	Record string        `help:"Save the speech that is heard, without the pauses between talkers." placeholder:"OUT.wav"`
 	For    time.Duration `help:"Stay so long after logging on. Otherwise: until --play is sent, or else until Ctrl-C." placeholder:"DURATION"`
-}
 
-// A conversation is one run of the command.
-type conversation struct {
-	*talkCommand
-	client   *client.Client
-	out      *node.Spool
-	recorder *sound.Recorder
-	speech   []int16 // what is left to say
-	deadline <-chan time.Time
-
-	online, available, talking, finished bool
+	Emergency bool `help:"Declare an emergency, with an alert. It stands until it is cancelled." xor:"urgency"`
+	Cancel    bool `help:"Cancel this user's emergency in the group, or else the others', and end." xor:"urgency"`
+	Duplex    bool `help:"Make and take private calls without floor control."`
 }
 
 func (c *talkCommand) Run(ctx context.Context) (err error) {
@@ -61,13 +54,16 @@ func (c *talkCommand) Run(ctx context.Context) (err error) {
 	defer talk.out.Close()
 
 	events := make(chan client.Event, 1024) // read every 20 ms at the least
-	talk.client, err = client.Start(client.Config{Login: login, Groups: []string{c.Group}, Log: log, Notify: func(e client.Event) {
+	config := client.Config{Login: login, Duplex: c.Duplex, Log: log, Notify: func(e client.Event) {
 		select {
 		case events <- e:
 		default:
 		}
-	}})
-	if err != nil {
+	}}
+	if c.Group != "" {
+		config.Groups = []string{c.Group}
+	}
+	if talk.client, err = client.Start(config); err != nil {
 		return err
 	}
 	defer talk.client.Close()
@@ -81,8 +77,13 @@ func (c *talkCommand) Run(ctx context.Context) (err error) {
 
 // prepare finds every mistake of the user's before anything is sent or overwritten.
 func (c *conversation) prepare(ctx context.Context) (login client.Login, err error) {
-	if c.For < 0 {
+	switch {
+	case c.For < 0:
 		return login, errors.New("--for: the duration is negative")
+	case c.Group+c.Call == "":
+		return login, errors.New("the ID of --group or --call is empty")
+	case c.Cancel && (c.Call != "" || c.Play != ""):
+		return login, errors.New("--cancel goes with neither --call nor --play")
 	}
 	if login.Node, err = resolve(c.Node); err != nil {
 		return login, fmt.Errorf("--node: %w", err)
@@ -145,80 +146,4 @@ func askSecret(ctx context.Context, user string) (string, error) {
 	case <-ctx.Done():
 		return "", errors.Join(errors.New("interrupted"), term.Restore(stdin, state))
 	}
-}
-
-// run stands in for a sound card: one frame each way every 20 ms, however late
-// this goroutine is woken.
-func (c *conversation) run(ctx context.Context, events <-chan client.Event) error {
-	for next := time.Now(); !c.finished; {
-		select {
-		case e := <-events:
-			if err := c.told(e); err != nil {
-				return err
-			}
-		case <-time.After(time.Until(next)):
-			c.tick()
-			next = next.Add(amrwb.FrameDuration)
-		case <-c.deadline:
-			return c.unsaid()
-		case <-ctx.Done():
-			return c.unsaid()
-		}
-	}
-	return nil
-}
-
-func (c *conversation) unsaid() error {
-	if len(c.speech) > 0 && !c.talking {
-		return errors.New("stopped before the floor was granted")
-	}
-	return nil
-}
-
-func (c *conversation) tick() {
-	var frame amrwb.PCM
-	if c.client.Hear(&frame) && c.recorder != nil {
-		c.recorder.Write(frame[:])
-	}
-	if c.talking && len(c.speech) > 0 {
-		frame = amrwb.PCM{}
-		c.speech = c.speech[copy(frame[:], c.speech):]
-		if c.client.Speak(frame); len(c.speech) == 0 {
-			c.client.Release()
-		}
-	}
-}
-
-// told gives up on what the user must put right. Once logged on, it outlasts a
-// lost node.
-func (c *conversation) told(e client.Event) error {
-	switch e.Kind {
-	case client.Rejected, client.Refused, client.Revoked:
-		return errors.New(e.String())
-	case client.Offline:
-		if !c.online {
-			return errors.New(e.String())
-		}
-	case client.Unavailable:
-		if !c.available {
-			return errors.New(e.String())
-		}
-	case client.Online:
-		if !c.online && c.For > 0 {
-			c.deadline = time.After(c.For)
-		}
-		c.online = true
-	case client.Available:
-		if !c.available && c.Play != "" {
-			c.client.Press()
-		}
-		c.available = true
-	case client.Granted:
-		c.talking = true
-	case client.Sent:
-		c.finished = c.For == 0
-	default:
-	}
-	fmt.Fprintln(c.out, printable(e.String()))
-	return nil
 }

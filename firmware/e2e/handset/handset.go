@@ -39,6 +39,7 @@ type Handset struct {
 	inbox   chan *Message
 	waiting []*Message
 	cseq    atomic.Int32
+	status  atomic.Pointer[func(*Message) int]
 }
 
 // New opens a handset's sockets on loopback. Nothing is sent yet.
@@ -71,7 +72,11 @@ func (h *Handset) read() {
 			return
 		}
 		m := &Message{Text: string(buf[:n]), from: from}
-		if m.Status() == 0 && slices.Contains([]string{"BYE", "CANCEL", "NOTIFY", "INFO", "OPTIONS"}, m.Method()) {
+		switch status := h.status.Load(); {
+		case m.Status() != 0 || m.Method() == "ACK":
+		case status != nil:
+			h.Respond(m, (*status)(m))
+		case slices.Contains([]string{"BYE", "CANCEL", "NOTIFY", "INFO", "MESSAGE", "OPTIONS"}, m.Method()):
 			h.Respond(m, 200)
 		}
 		if key := fmt.Sprint(m.transaction(), m.Status()); !seen[key] && len(h.inbox) < cap(h.inbox) {
@@ -79,6 +84,14 @@ func (h *Handset) read() {
 			h.inbox <- m
 		}
 	}
+}
+
+// Serve has every request answered at once, with the status that f gives.
+func (h *Handset) Serve(f func(request *Message) int) { h.status.Store(&f) }
+
+// Reply sends a request, outside any dialog, to whoever sent another.
+func (h *Handset) Reply(to *Message, method string, items ...any) {
+	_, _ = h.SIP.WriteToUDPAddrPort([]byte(h.Compose(method, "peer", items...).Text), to.from)
 }
 
 // ID is the URI of a name in the handset's domain.
@@ -169,6 +182,11 @@ func (h *Handset) Pending(request *Message, d time.Duration) bool {
 	return m == nil
 }
 
+// Rang reports that a request has had a 180.
+func (h *Handset) Rang(request *Message) bool {
+	return h.take(0, func(m *Message) bool { return m.Status() == 180 && m.transaction() == request.transaction() }) != nil
+}
+
 func answers(request *Message) func(*Message) bool {
 	return func(m *Message) bool { return m.Status() >= 200 && m.transaction() == request.transaction() }
 }
@@ -254,6 +272,13 @@ func (h *Handset) Invite(to string, items ...any) *Message {
 func (h *Handset) Call(sessionType, group, options string, items ...any) *Message {
 	info := Info("<session-type>" + sessionType + "</session-type>" + URI("mcptt-request-uri", h.ID(group)))
 	return h.Invite("mcptt", append([]any{h.SDP(options), info}, items...)...)
+}
+
+// Publish publishes the answer mode, without which no private call is put through.
+func (h *Handset) Publish(answerMode string) *Message {
+	h.t.Helper()
+	return h.Ask("PUBLISH", "mcptt", "Event: poc-settings", Body{"application/poc-settings+xml", `<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">` +
+		`<entity id="urn:uuid:` + h.User + `"><am-settings><answer-mode>` + answerMode + `</answer-mode></am-settings></entity></poc-settings>`})
 }
 
 // Answer waits for an INVITE and accepts it.

@@ -23,6 +23,12 @@ const (
 	Ack       = 10
 )
 
+// The subtypes of MCPC (8.3.2).
+const (
+	Connect    = 0
+	Disconnect = 1
+)
+
 // Media is a handset's speech and floor control, in the call that it last set up.
 type Media struct {
 	Audio, Floor *net.UDPConn
@@ -81,14 +87,27 @@ func Receive(conn *net.UDPConn, d time.Duration) []byte {
 // Signalled skips to the next floor message of a subtype, and returns its fields.
 func (m *Media) Signalled(subtype byte) string {
 	m.t.Helper()
+	return m.await("MCPT", subtype)
+}
+
+// Controlled is Signalled for MCPC, and acknowledges with a reason code.
+func (m *Media) Controlled(subtype, reason byte) string {
+	m.t.Helper()
+	fields := m.await("MCPC", subtype)
+	_, _ = m.Floor.WriteToUDPAddrPort([]byte{0x82, 204, 0, 3, 1, 2, 3, 4, 'M', 'C', 'P', 'C', 6, 2, 0, reason}, m.peerFloor)
+	return fields
+}
+
+func (m *Media) await(name string, subtype byte) string {
+	m.t.Helper()
 	var skipped []byte
 	for deadline := time.Now().Add(Patience); ; {
 		b := Receive(m.Floor, time.Until(deadline))
-		if len(b) < 12 || b[1] != 204 || string(b[8:12]) != "MCPT" || len(b) != 4+4*int(binary.BigEndian.Uint16(b[2:])) {
-			m.t.Fatalf("no floor message of subtype %d came, but %v and then %x", subtype, skipped, b)
+		if len(b) < 12 || b[1] != 204 || len(b) != 4+4*int(binary.BigEndian.Uint16(b[2:])) {
+			m.t.Fatalf("no %s message of subtype %d came, but %v and then %x", name, subtype, skipped, b)
 			return ""
 		}
-		if b[0]&15 == subtype {
+		if b[0]&15 == subtype && string(b[8:12]) == name {
 			return string(b[12:])
 		}
 		skipped = append(skipped, b[0]&15)

@@ -2,6 +2,7 @@ package handset
 
 import (
 	"fmt"
+	"html"
 	"net/netip"
 	"regexp"
 	"strconv"
@@ -77,6 +78,20 @@ func Info(params string) Body {
 // URI is an element of mcptt-info in the wrapped form.
 func URI(element, uri string) string {
 	return fmt.Sprintf(`<%s type="Normal"><mcpttURI>%s</mcpttURI></%[1]s>`, element, uri)
+}
+
+// Flag is a boolean element of mcptt-info in the wrapped form.
+func Flag(element string, value bool) string {
+	return fmt.Sprintf(`<%s type="Normal"><mcpttBoolean>%v</mcpttBoolean></%[1]s>`, element, value)
+}
+
+// List is a resource list.
+func List(uris ...string) Body {
+	var entries strings.Builder
+	for _, uri := range uris {
+		fmt.Fprintf(&entries, `<entry uri="%s"/>`, html.EscapeString(uri))
+	}
+	return Body{"application/resource-lists+xml", `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>` + entries.String() + `</list></resource-lists>`}
 }
 
 // compose takes header lines as strings, and bodies. Of two fields with one name

@@ -7,44 +7,99 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/emergency"
 )
 
-// admit is 10.1.1.4.2 from step 4 on, and the like for chat groups. It returns
-// the call to join, which may be new. The caller holds f.mu.
-func (f *Function) admit(r Request) (*call, *mcptt.Refusal) {
-	user, groupID, sessionType := r.Client.User(), r.Info.RequestURI, r.Info.SessionType
-	if r.Session != "" {
-		c := f.sessions[r.Session]
-		if c == nil {
-			return nil, mcptt.NoSuchCall.Refusal()
-		}
-		groupID = c.groupID
-	}
-	group, refusal := retrieve(f.documents, groupID, user, sessionType)
+// admit is 10.1.1.4.2 from step 4 on, and the like for chat and private calls. It
+// returns the call to join, which may be new. The caller holds f.mu.
+func (f *Function) admit(r Request) (c *call, o emergency.Outcome, refusal *mcptt.Refusal) {
+	group, refusal := f.groupFor(r)
 	if refusal != nil {
-		return nil, refusal
+		return nil, o, refusal
 	}
-	ongoing := f.calls[groupID]
-	switch {
+	if o = f.decide(r.Client, group, r.Private != nil, r.Request); o.Refusal != nil { // steps 9 to 11
+		if r.Private == nil {
+			f.commit(group.ID, o.Condition, r.Client)
+		}
+		return nil, o, o.Refusal
+	}
+	if c = f.calls[group.ID]; r.Private == nil {
+		refusal = f.mayEnter(r, group, c != nil, o.Urgency != mcptt.Normal)
+	}
+	if refusal == nil && c == nil {
+		c, refusal = f.newCall(group, r, o.Urgency)
+	}
+	if refusal == nil {
+		f.commit(group.ID, o.Condition, r.Client)
+	}
+	return c, o, refusal
+}
+
+func (f *Function) groupFor(r Request) (*document.Group, *mcptt.Refusal) {
+	user, id := r.Client.User(), r.Info.RequestURI
+	switch c := f.sessions[r.Session]; {
+	case f.documents.Profiles[user] == nil:
+		return nil, mcptt.UnknownUser.Refusal()
+	case r.Private != nil:
+		return f.pair(r)
+	case r.Session == "":
+	case c == nil || c.private != nil:
+		return nil, mcptt.NoSuchCall.Refusal()
+	default:
+		id = c.groupID
+	}
+	return retrieve(f.documents, id, user, r.Info.SessionType)
+}
+
+// pair makes a group of a private call's two users.
+func (f *Function) pair(r Request) (*document.Group, *mcptt.Refusal) {
+	callee, times := f.documents.Profiles[r.Private.Callee], f.documents.Service.Private
+	if callee == nil {
+		return nil, mcptt.NoCalledParty.Refusal()
+	}
+	group := document.Pair(newSession(), f.documents.Profiles[r.Client.User()], callee)
+	if group.HangTime, group.MaxDuration = times.Hang, times.MaxWithFloor; !r.Offer.Floor.IsValid() {
+		group.MaxDuration = times.MaxWithoutFloor
+	}
+	return group, nil
+}
+
+// mayEnter is the first parts of steps 12 and 13.
+func (f *Function) mayEnter(r Request, group *document.Group, ongoing, urgent bool) *mcptt.Refusal {
+	switch user := r.Client.User(); {
 	case !group.Prearranged: // joining a chat affiliates by itself
 		if !group.Speech || !group.Allows(user, document.Join) {
-			return nil, mcptt.MayNotJoinChat.Refusal()
+			return mcptt.MayNotJoinChat.Refusal()
 		}
-	case !f.affiliated[groupID][r.Client]: // steps 12a and 13a
-		return nil, mcptt.NotAffiliated.Refusal()
-	case ongoing != nil: // 13b
+	case !f.affiliated[group.ID][r.Client] && r.Asks() == mcptt.Normal: // and so does an emergency
+		return mcptt.NotAffiliated.Refusal()
+	case ongoing:
 		if !group.Allows(user, document.Join) {
-			return nil, mcptt.MayNotJoin.Refusal()
+			return mcptt.MayNotJoin.Refusal()
 		}
-	case !group.Speech || !group.Allows(user, document.Initiate): // 12b, 6.3.5.4
-		return nil, mcptt.MayNotInitiate.Refusal()
-	case !f.enoughAffiliated(group):
-		return nil, mcptt.RequiredNotAffiliated.Refusal()
+	case !group.Speech || !group.Allows(user, document.Initiate): // 6.3.5.4
+		return mcptt.MayNotInitiate.Refusal()
+	case !urgent && !f.enoughAffiliated(group):
+		return mcptt.RequiredNotAffiliated.Refusal()
 	}
-	if ongoing != nil {
-		return ongoing, nil
+	return nil
+}
+
+// makeRoom ends a normal call for an emergency's sake: a chat only if there is
+// no other, since its members would keep coming back. The caller holds f.mu.
+func (f *Function) makeRoom() {
+	var victim *call
+	for id, c := range f.calls {
+		if !c.evicted && f.condition(id).Urgency == mcptt.Normal && (victim == nil || victim.chat) {
+			victim = c
+		}
 	}
-	return f.newCall(group)
+	if victim != nil {
+		victim.evicted = true
+		victim.post(func() {
+			victim.end("an emergency needed its place", overloaded("an emergency needed the call's place"))
+		})
+	}
 }
 
 // retrieve is 6.3.5.2 for a group that is not regrouped.

@@ -12,6 +12,7 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/emergency"
 	"keyup/media/floor"
 	"keyup/media/udp"
 )
@@ -22,14 +23,19 @@ const SessionPrefix = "call="
 // ringTime is how long an invited client may take to answer.
 const ringTime = 30 * time.Second
 
-// A call is one group's session. All of it belongs to its loop.
+// A call is one group's session. But for its first fields, it belongs to its loop.
 type call struct {
 	function *Function
 	loop     *loop.Loop
 	log      *slog.Logger
 	groupID  string
 	session  string
+	private  *Private // nil for a group call
+	duplex   bool     // a private call without floor control
+	chat     bool
+	evicted  bool // under the function's lock
 
+	condition emergency.Condition
 	documents *document.Set
 	group     *document.Group
 	seats     map[Client]*Seat
@@ -44,14 +50,26 @@ type call struct {
 	plane
 }
 
+func newSession() string { return SessionPrefix + strings.ToLower(rand.Text()) }
+
 // newCall is called with f.mu held.
-func (f *Function) newCall(group *document.Group) (*call, *mcptt.Refusal) {
-	if f.closed || len(f.calls) >= f.config.MaxCalls {
+func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgency) (*call, *mcptt.Refusal) {
+	full := len(f.calls) >= f.config.MaxCalls
+	if f.closed || full && urgency != mcptt.Emergency {
 		return nil, overloaded("the node can take no more calls")
 	}
+	if full {
+		f.makeRoom()
+	}
 	c := &call{
-		function: f, log: f.config.Log.With("group", group.ID), groupID: group.ID, session: SessionPrefix + strings.ToLower(rand.Text()),
+		function: f, log: f.config.Log.With("group", group.ID), groupID: group.ID, session: newSession(), chat: !group.Prearranged,
 		documents: f.documents, group: group, seats: map[Client]*Seat{},
+	}
+	if r.Private != nil {
+		c.session, c.private, c.duplex, c.spare = group.ID, r.Private, !r.Offer.Floor.IsValid(), r.Private.Devices
+		c.log = f.config.Log.With("private", r.Private.Callee)
+	} else if group.Prearranged {
+		c.spare = f.invitees(group)
 	}
 	var err error
 	if c.stream, err = f.config.Relay.Open(); err == nil {
@@ -60,15 +78,14 @@ func (f *Function) newCall(group *document.Group) (*call, *mcptt.Refusal) {
 		}
 	}
 	if err != nil {
-		c.log.Error("no sockets for a call", "cause", err)
+		if c.log.Error("no sockets for a call", "cause", err); urgency == mcptt.Emergency {
+			f.makeRoom() // for its next attempt
+		}
 		return nil, overloaded("the node has no sockets left")
 	}
 	config := f.documents.Service.Floor
 	config.T2, config.T4 = cmp.Or(group.TalkLimit, config.T2), cmp.Or(group.HangTime, config.T4)
 	c.floor, c.ssrc, c.seatOf = floor.NewServer(config), newSSRC(), map[*floor.Participant]*Seat{}
-	if group.Prearranged {
-		c.spare = f.invitees(group)
-	}
 	c.loop = loop.Start(func(err error) {
 		c.log.Error("a call failed", "error", err)
 		c.end("a fault in the node", mcptt.Refuse(500, "a fault in the node"))
@@ -111,15 +128,16 @@ func (c *call) settle() {
 	}
 }
 
-// applyReleasePolicy is 6.3.8.1. A chat stays open for a member who waits alone.
+// applyReleasePolicy is 6.3.8.1. A chat stays open for a member who waits alone,
+// and so does a group in an emergency, however long its silence.
 func (c *call) applyReleasePolicy() {
 	switch {
 	case len(c.seats) == 0:
 		c.end("everybody has left", nil)
-	case !c.group.Prearranged:
+	case c.chat, c.private == nil && c.condition.Urgency == mcptt.Emergency:
 	case len(c.seats) == 1:
 		c.end("only one participant is left", nil)
-	case c.floor.Inactive():
+	case c.floor.Inactive() && !c.duplex && c.condition.Urgency != mcptt.Emergency:
 		c.end("the hang timer has expired", nil)
 	case c.broadcast && (c.setup.origin == nil || c.talked && c.floor.Talker() == nil):
 		c.end("the broadcast is over", nil)
@@ -153,12 +171,13 @@ func (s *Seat) dismiss(refusal *mcptt.Refusal) {
 }
 
 func (c *call) full() bool {
-	return c.group.MaxParticipants > 0 && len(c.seats) >= c.group.MaxParticipants
+	return c.condition.Urgency != mcptt.Emergency && c.group.MaxParticipants > 0 && len(c.seats) >= c.group.MaxParticipants
 }
 
 // join seats a client who asked: step 12d of 10.1.1.4.2, or 13d on.
 func (c *call) join(s *Seat, r Request) {
-	if s.gone.Load() {
+	c.setup.asked = true
+	if c.follow(s.outcome.Condition); s.gone.Load() {
 		return
 	}
 	if old := c.seats[s.client]; old != nil { // its INVITE crossed ours, or it has lost its leg
@@ -174,8 +193,9 @@ func (c *call) join(s *Seat, r Request) {
 		return
 	}
 	c.connect(s, r.Offer)
-	// The standard takes up no implicit request on a rejoin, or on joining a chat.
-	asks := r.Offer.Options.ImplicitRequest && r.Session == "" && c.group.Prearranged
+	// The standard takes up no implicit request on a rejoin, or on joining a chat,
+	// unless it is urgent.
+	asks := r.Offer.Options.ImplicitRequest && (r.Session == "" && c.group.Prearranged || r.Asks() != mcptt.Normal)
 	c.enter(s, asks)
 	terms := c.answer(s)
 	c.grantInAnswer(s, asks, &terms)
@@ -186,7 +206,7 @@ func (c *call) join(s *Seat, r Request) {
 }
 
 func (c *call) lateEntry(client Client) {
-	if c.group.Prearranged && c.seats[client] == nil && !slices.Contains(c.spare, client) {
+	if (!c.chat || c.condition.Urgency != mcptt.Normal) && c.seats[client] == nil && !slices.Contains(c.spare, client) {
 		c.spare = append(c.spare, client)
 		c.inviteSpare()
 	}
@@ -205,30 +225,51 @@ func (c *call) inviteSpare() {
 		terms := c.terms(s)
 		terms.Options = mcptt.FloorOptions{Queueing: true, Priority: c.priorityOf(s)}
 		s.leg = client.Invite(s, terms)
-		c.after(&s.ringing, ringTime, func() { c.left(s, 408) })
+		c.after(&s.ringing, ringTime, func() { c.left(s, mcptt.Refuse(480, "there was no answer")) })
 	}
 }
 
 func (c *call) terms(s *Seat) Terms {
 	terms := Terms{
-		Session: c.session, AudioPort: c.stream.Port(), FloorPort: c.socket.Addr().Port(),
-		Info: mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID},
+		Session: c.session, AudioPort: c.stream.Port(), FloorPort: c.socket.Addr().Port(), Inlet: Inlet{c.stream, c.receiveFloor},
+		Info:      mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID},
+		Condition: c.condition, Answer: s.outcome.Answer,
+	}
+	if s.outcome.Partly {
+		terms.Warnings = []mcptt.Warning{mcptt.InfoPending}
 	}
 	if c.broadcast {
 		terms.Info.Broadcast = mcptt.True
 	}
+	if c.private != nil {
+		terms.Info.SessionType, terms.Info.CallingGroup, terms.Mode = mcptt.Private, "", c.private.Mode
+	}
+	if c.duplex {
+		terms.FloorPort = 0
+	}
 	return terms
 }
 
+// answered gives a private call to the first of the callee's devices.
 func (c *call) answered(s *Seat, answer mcptt.Media) {
-	s.ringing.Stop()
+	if s.ringing.Stop(); c.private != nil {
+		if !c.duplex && !answer.Floor.IsValid() {
+			c.left(s, mcptt.FloorNotWanted.Refusal())
+			return
+		}
+		for _, other := range c.seats {
+			if other != s && other.state == inviting {
+				c.remove(other, nil)
+			}
+		}
+	}
 	c.connect(s, answer)
 	c.enter(s, false)
 }
 
-func (c *call) left(s *Seat, status int) {
+func (c *call) left(s *Seat, refusal *mcptt.Refusal) {
 	if s.state == inviting {
-		c.setup.lastRefusal = status
+		c.setup.lastRefusal = refusal
 	}
 	c.remove(s, nil)
 	c.inviteSpare()
@@ -256,6 +297,8 @@ func (c *call) remove(s *Seat, refusal *mcptt.Refusal) {
 func (c *call) update(documents *document.Set) {
 	group := documents.Groups[c.groupID]
 	switch {
+	case c.private != nil: // a user who is removed is logged off
+		c.documents = documents
 	case group == nil:
 		c.end("the group was removed", mcptt.NoGroupDocument.Refusal())
 	case group.Disabled:

@@ -1,5 +1,5 @@
 // Package controlling is the controlling MCPTT function: it admits clients to
-// group calls, and runs each call on a goroutine of its own. It sees legs, and no
+// calls, keeps the groups' emergencies, and runs each call on a goroutine of its own. It sees legs, and no
 // SIP. Clause numbers refer to TS 24.379.
 package controlling
 
@@ -14,6 +14,7 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/emergency"
 	"keyup/media/relay"
 )
 
@@ -26,6 +27,10 @@ type Config struct {
 	Relay    *relay.Relay
 	MaxCalls int // zero is the default
 	Log      *slog.Logger
+	// Standing is what Conditions returned before the last stop.
+	Standing map[string]emergency.Condition
+	// Changed, which must not block, says that Conditions has.
+	Changed func()
 }
 
 // Stats is a count of calls now, and of floor datagrams dropped since the start.
@@ -45,18 +50,27 @@ type Function struct {
 	mu         sync.Mutex
 	documents  *document.Set
 	affiliated map[string]map[Client]bool // by group
-	calls      map[string]*call           // by group
+	calls      map[string]*call           // by group; a private call is its own
 	sessions   map[string]*call
+	conditions map[string]*standing // by group
 	closed     bool
 }
 
 // New returns a function with no calls.
 func New(config Config, documents *document.Set) *Function {
 	config.MaxCalls = cmp.Or(config.MaxCalls, defaultMaxCalls)
-	return &Function{
+	f := &Function{
 		config: config, documents: documents,
 		affiliated: map[string]map[Client]bool{}, calls: map[string]*call{}, sessions: map[string]*call{},
+		conditions: map[string]*standing{},
 	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for group, condition := range config.Standing {
+		condition.Version = 1
+		f.commit(group, condition, nil)
+	}
+	return f
 }
 
 // Stats returns the counts.
@@ -66,8 +80,11 @@ func (f *Function) Stats() Stats {
 	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load()}
 }
 
-// Affiliate notes an affiliation, and invites the client into a prearranged call
-// that is going on: late entry.
+// CountStranger counts a floor datagram on the trunk from no session.
+func (f *Function) CountStranger() { f.floorRefused.Add(1) }
+
+// Affiliate notes an affiliation. The client is told what stands in the group, and
+// is invited into a call that is going on: late entry.
 func (f *Function) Affiliate(group string, client Client) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -75,6 +92,7 @@ func (f *Function) Affiliate(group string, client Client) {
 		f.affiliated[group] = map[Client]bool{}
 	}
 	f.affiliated[group][client] = true
+	f.tellStanding(group, client)
 	if c := f.calls[group]; c != nil {
 		c.post(func() { c.lateEntry(client) })
 	}
@@ -97,6 +115,12 @@ func (f *Function) Update(documents *document.Set) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.documents = documents
+	for group, s := range f.conditions {
+		if documents.Groups[group] == nil && f.sessions[group] == nil {
+			f.commit(group, emergency.Condition{Version: s.Version + 1}, nil)
+			delete(f.conditions, group)
+		}
+	}
 	for _, c := range f.calls {
 		c.post(func() { c.update(documents) })
 	}
@@ -104,7 +128,7 @@ func (f *Function) Update(documents *document.Set) {
 
 // Join answers the request through its leg, which reports to the seat returned.
 func (f *Function) Join(r Request) *Seat {
-	s := &Seat{client: r.Client, leg: r.Leg}
+	s := &Seat{client: r.Client, leg: r.Leg, trunk: r.Trunk}
 	f.submit(s, r)
 	return s
 }
@@ -112,7 +136,7 @@ func (f *Function) Join(r Request) *Seat {
 func (f *Function) submit(s *Seat, r Request) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	c, refusal := f.admit(r)
+	c, outcome, refusal := f.admit(r)
 	if refusal != nil {
 		r.Leg.Release(refusal)
 		return
@@ -123,6 +147,7 @@ func (f *Function) submit(s *Seat, r Request) {
 			f.submit(s, r)
 			return
 		}
+		s.outcome = outcome
 		c.join(s, r)
 		c.settle()
 	})
@@ -150,12 +175,19 @@ func (f *Function) forget(c *call) {
 	defer f.mu.Unlock()
 	delete(f.calls, c.groupID)
 	delete(f.sessions, c.session)
+	if s := f.conditions[c.session]; s != nil {
+		s.stopTNG2()
+		delete(f.conditions, c.session)
+	}
 }
 
 // Close releases every call and waits for them.
 func (f *Function) Close() {
 	f.mu.Lock()
 	f.closed = true
+	for _, s := range f.conditions {
+		s.stopTNG2()
+	}
 	calls := slices.Collect(maps.Values(f.calls))
 	f.mu.Unlock()
 	for _, c := range calls {

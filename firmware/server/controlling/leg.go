@@ -1,12 +1,15 @@
 package controlling
 
 import (
+	"net/netip"
 	"sync/atomic"
 
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/emergency"
 	"keyup/media/floor"
 	"keyup/media/relay"
+	"keyup/media/udp"
 )
 
 // A Client is one device that can take part in calls. Clients are compared, and
@@ -16,12 +19,18 @@ type Client interface {
 	User() string
 	// Invite starts a leg, which reports to the seat.
 	Invite(seat *Seat, invitation Terms) Leg
+	// Tell passes on news of a group, with or without a call.
+	Tell(n Notice)
 }
 
 // A Leg is a client's connection to one call, whatever carries it.
 type Leg interface {
+	// Ringing says that the called user has yet to decide.
+	Ringing()
 	// Accept answers the request that the leg came with. It reports Accepted.
 	Accept(terms Terms)
+	// Update gives the call's new condition. The client need learn only the latest.
+	Update(condition emergency.Condition)
 	// Release ends the leg. The refusal is for a request that is still unanswered.
 	Release(refusal *mcptt.Refusal)
 	// Inform passes on news of the call.
@@ -32,20 +41,46 @@ type Leg interface {
 type Terms struct {
 	Session     string // the call's identity, for rejoining and watching it
 	AudioPort   uint16
-	FloorPort   uint16
+	FloorPort   uint16 // zero for no floor control
+	Inlet       Inlet
 	Options     mcptt.FloorOptions
 	Info        mcptt.Info
+	Condition   emergency.Condition
+	Answer      mcptt.Info       // the indications for a request that had some
+	Mode        mcptt.AnswerMode // for an invitation
 	Warnings    []mcptt.Warning
 	Unconfirmed bool // nobody has answered yet: RFC 4964
 }
 
-// A Request asks to start a group's call, or to join the one that is going on.
+// A Trunk is the sockets of the pre-established sessions. A leg on it is sent its
+// media from there, and has its owner lead what comes in to the call's Inlet.
+type Trunk struct {
+	Speech *relay.Hub
+	Floor  *udp.Socket
+}
+
+// An Inlet takes a call's media from a Trunk.
+type Inlet struct {
+	Speech *relay.Stream
+	Floor  func(datagram []byte, from netip.AddrPort)
+}
+
+// A Request asks to start a call, or to join the one that is going on.
 type Request struct {
-	Client  Client
-	Leg     Leg
-	Info    mcptt.Info // RequestURI is the group
-	Session string     // for a rejoin, which needs no Info
-	Offer   mcptt.Media
+	emergency.Request // in whose Info, RequestURI is the group
+	Client            Client
+	Leg               Leg
+	Session           string   // for a rejoin, which needs no Info
+	Private           *Private // for a private call
+	Offer             mcptt.Media
+	Trunk             *Trunk
+}
+
+// Private is whom a private call is for, once its rights are checked.
+type Private struct {
+	Callee  string
+	Devices []Client
+	Mode    mcptt.AnswerMode
 }
 
 // A Watcher follows who is in a call: the conference event package.
@@ -74,6 +109,8 @@ type Seat struct {
 	leg         Leg
 	state       seatState
 	media       mcptt.Media
+	trunk       *Trunk
+	outcome     emergency.Outcome // of its request
 	speech      *relay.Leg
 	participant floor.Participant
 	ringing     loop.Timer
@@ -94,10 +131,24 @@ func (s *Seat) post(f func(*call)) {
 }
 
 // Unconfirmed reports that the invited side will answer by itself (RFC 4964).
-func (s *Seat) Unconfirmed() { s.post(func(c *call) { c.setup.unconfirmed = true }) }
+func (s *Seat) Unconfirmed() { s.post(func(c *call) { c.setup.unconfirmed = c.private == nil }) }
+
+// Ringing reports that the invited user is being alerted.
+func (s *Seat) Ringing() {
+	s.post(func(c *call) {
+		if c.private != nil && !c.started {
+			c.setup.origin.leg.Ringing()
+		}
+	})
+}
 
 // Answered reports that the invited client has accepted.
-func (s *Seat) Answered(answer mcptt.Media) { s.post(func(c *call) { c.answered(s, answer) }) }
+func (s *Seat) Answered(answer mcptt.Media, trunk *Trunk) {
+	s.post(func(c *call) {
+		s.trunk = trunk
+		c.answered(s, answer)
+	})
+}
 
 // Accepted reports that the answer given to Leg.Accept is on its way.
 func (s *Seat) Accepted() { s.post(func(c *call) { c.sendHeld(s) }) }
@@ -105,17 +156,14 @@ func (s *Seat) Accepted() { s.post(func(c *call) { c.sendHeld(s) }) }
 // Confirmed reports that the client has that answer.
 func (s *Seat) Confirmed() { s.post(func(c *call) { c.confirmed(s) }) }
 
-// Modify takes a new offer. reply is called on the call's goroutine, unless the
-// leg is released first.
-func (s *Seat) Modify(offer mcptt.Media, reply func(Terms)) {
-	s.post(func(c *call) {
-		c.connect(s, offer)
-		reply(c.answer(s))
-	})
+// Modify takes a new offer, with whatever it says of emergencies. reply is called
+// on the call's goroutine, unless the leg is released first.
+func (s *Seat) Modify(offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal)) {
+	s.post(func(c *call) { c.modify(s, offer, r, reply) })
 }
 
-// Left reports the end of the leg, with the status that refused it, if any.
-func (s *Seat) Left(status int) {
+// Left reports the end of the leg, with the refusal of its invitation, if any.
+func (s *Seat) Left(refusal *mcptt.Refusal) {
 	s.gone.Store(true)
-	s.post(func(c *call) { c.left(s, status) })
+	s.post(func(c *call) { c.left(s, refusal) })
 }

@@ -52,8 +52,13 @@ type received struct {
 
 // connect notes what a leg has negotiated, at first or anew.
 func (c *call) connect(s *Seat, media mcptt.Media) {
+	if c.duplex {
+		media.Floor = netip.AddrPort{}
+	}
 	s.media, c.stale = media, true
-	s.speech = &relay.Leg{Addr: media.Audio, Formats: media.Formats, Listens: media.Direction.Receives()}
+	if s.speech = (&relay.Leg{Addr: media.Audio, Formats: media.Formats, Listens: media.Direction.Receives()}); s.trunk != nil {
+		s.speech.Hub = s.trunk.Speech
+	}
 	c.setRights(s)
 }
 
@@ -72,7 +77,9 @@ func (c *call) setRights(s *Seat) {
 		p.MaxPriority = min(p.MaxPriority, asked)
 	}
 	p.MayPreempt = c.hasRight(s, document.OverrideTransmission)
-	p.ReceiveOnly = member == nil || member.ReceiveOnly || c.broadcast && s != c.setup.origin
+	// Whoever is in danger may say so, even on a group that they only listen to.
+	p.Rank = uint8(c.condition.Rank(p.UserID))
+	p.ReceiveOnly = member == nil || p.Rank == 0 && (member.ReceiveOnly || c.broadcast && s != c.setup.origin)
 }
 
 // answer holds only the parameters that the offer had (TS 24.380 14.3).
@@ -228,8 +235,12 @@ func (c *call) applyFloor() {
 }
 
 func (c *call) sendHeld(s *Seat) {
+	socket := c.socket
+	if s.trunk != nil {
+		socket = s.trunk.Floor
+	}
 	for _, datagram := range s.held {
-		c.socket.Send(datagram, s.media.Floor)
+		socket.Send(datagram, s.media.Floor)
 	}
 	s.accepted, s.held = true, nil
 }
@@ -253,6 +264,8 @@ func (c *call) publish() {
 		legs[i] = s.speech
 	}
 	switch {
+	case c.duplex && len(legs) == 2:
+		c.stream.PublishDuplex(legs[0], legs[1])
 	case talker == nil:
 		c.stream.Publish(legs, nil)
 	case c.backlog != nil:

@@ -8,7 +8,6 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
-	"keyup/media/floor"
 )
 
 const (
@@ -21,11 +20,12 @@ const (
 
 // setup is a call's state from the first INVITE to its answer.
 type setup struct {
+	asked       bool  // the first request has come
 	origin      *Seat // nil once it has left
 	invited     []string
 	required    []string // the affiliated required members
 	unconfirmed bool
-	lastRefusal int
+	lastRefusal *mcptt.Refusal
 	tng1        loop.Timer
 	gather      loop.Timer
 	gathered    bool
@@ -34,14 +34,11 @@ type setup struct {
 
 func (c *call) originate(s *Seat, r Request) {
 	c.caller, c.setup.origin = s.client.User(), s
-	if c.broadcast = r.Info.Broadcast == mcptt.True && c.group.Prearranged; c.broadcast {
-		c.floor.Indicator = floor.Broadcast
-	}
+	c.broadcast = r.Info.Broadcast == mcptt.True && !c.chat && c.private == nil
+	c.indicate()
 	c.connect(s, r.Offer)
 	c.log.Info("call started", "by", c.caller)
-	if c.group.MaxDuration > 0 {
-		c.after(&c.tng3, c.group.MaxDuration, func() { c.end("TNG3 has expired", nil) })
-	}
+	c.keepTNG3()
 	for _, client := range c.spare {
 		user := client.User()
 		if m := c.group.Member(user); user != c.caller && m != nil && m.Required {
@@ -54,6 +51,15 @@ func (c *call) originate(s *Seat, r Request) {
 	c.inviteSpare()
 	for client := range c.seats {
 		c.setup.invited = append(c.setup.invited, client.User())
+	}
+}
+
+// keepTNG3 is 6.3.3.5: it stops for an emergency, and starts afresh after it.
+func (c *call) keepTNG3() {
+	if c.condition.Urgency == mcptt.Emergency {
+		c.tng3.Stop()
+	} else if c.group.MaxDuration > 0 && !c.tng3.Running() {
+		c.after(&c.tng3, c.group.MaxDuration, func() { c.end("TNG3 has expired", nil) })
 	}
 }
 
@@ -81,22 +87,40 @@ func (t tally) unanswered(users []string) []string {
 
 // tryStart decides on the caller's INVITE: 6.3.3.3 and the end of 10.1.1.4.2.
 func (c *call) tryStart() {
-	if c.setup.origin == nil {
+	switch t := c.tally(); {
+	case !c.setup.asked: // its first request is still on the way
+	case c.setup.origin == nil:
 		c.end("the caller gave up", mcptt.Refuse(480, "the caller gave up"))
-		return
-	}
-	if !c.group.Prearranged {
+	case c.private != nil && len(t.answered) > 0:
 		c.start(false)
-		return
+	case c.private != nil && len(t.pending) == 0:
+		c.end("the callee did not accept", forwardable(c.setup.lastRefusal))
+	case c.private != nil:
+	case c.chat || c.condition.Urgency != mcptt.Normal: // which wait for no rule of the group's
+		if len(t.pending) == 0 || c.gathered() {
+			c.start(false)
+		}
+	default:
+		c.tryAcknowledged(t)
 	}
-	t := c.tally()
+}
+
+// gathered starts the wait for the remaining answers, and reports its end.
+func (c *call) gathered() bool {
+	if !c.setup.gathered && !c.setup.gather.Running() {
+		c.after(&c.setup.gather, gatherTime, func() { c.setup.gathered = true })
+	}
+	return c.setup.gathered
+}
+
+func (c *call) tryAcknowledged(t tally) {
 	missing := t.unanswered(c.setup.required)
 	refused := slices.ContainsFunc(missing, func(user string) bool { return !t.pending[user] })
 	expired, allIn := !c.setup.tng1.Running(), len(t.pending) == 0
 	enough := len(t.answered) >= max(1, c.group.MinToStart)
 	switch abandon := len(missing) > 0 && !c.group.Proceed; {
 	case abandon && refused:
-		c.end("a required member refused", &mcptt.Refusal{Status: forwardable(c.setup.lastRefusal), Warning: mcptt.AbandonedWithoutRequired})
+		c.end("a required member refused", &mcptt.Refusal{Status: forwardable(c.setup.lastRefusal).Status, Warning: mcptt.AbandonedWithoutRequired})
 	case abandon && expired && len(t.answered) >= c.group.MinToStart:
 		c.end("a required member did not answer", mcptt.AbandonedWithoutRequired.Refusal())
 	case allIn && !enough && len(t.answered) == 0:
@@ -108,21 +132,19 @@ func (c *call) tryStart() {
 			c.setup.report = slices.DeleteFunc(t.unanswered(c.setup.invited), func(user string) bool { return user == c.caller })
 			c.start(false, mcptt.ProceededWithoutRequired)
 		}
-	case enough && (allIn || c.setup.gathered):
+	case enough && (allIn || c.gathered()):
 		c.start(false)
-	case enough && !c.setup.gather.Running():
-		c.after(&c.setup.gather, gatherTime, func() { c.setup.gathered = true })
 	case c.setup.unconfirmed && len(t.answered) == 0:
 		c.start(true)
 	}
 }
 
 // forwardable keeps the caller from taking a member's redirect or challenge as ours.
-func forwardable(status int) int {
-	if status < 400 || status == 401 || status == 407 || status == 422 {
-		return 480
+func forwardable(r *mcptt.Refusal) *mcptt.Refusal {
+	if r == nil || r.Status < 400 || slices.Contains([]int{401, 407, 408, 422, 503}, r.Status) {
+		return mcptt.Refuse(480, "the called user could not be reached")
 	}
-	return status
+	return r
 }
 
 func (c *call) start(unconfirmed bool, warnings ...mcptt.Warning) {
@@ -130,19 +152,22 @@ func (c *call) start(unconfirmed bool, warnings ...mcptt.Warning) {
 	c.setup.tng1.Stop()
 	c.setup.gather.Stop()
 	origin := c.setup.origin
-	asks := origin.media.Options.ImplicitRequest
+	asks := origin.media.Options.ImplicitRequest && !c.duplex
 	c.openFloor(origin, asks, unconfirmed)
 	terms := c.answer(origin)
 	c.grantInAnswer(origin, asks, &terms)
-	if terms.Warnings, terms.Unconfirmed = warnings, unconfirmed; len(c.spare) > 0 {
+	if terms.Warnings, terms.Unconfirmed = append(terms.Warnings, warnings...), unconfirmed; len(c.spare) > 0 {
 		terms.Warnings = append(terms.Warnings, mcptt.TooManyParticipants)
 	}
 	origin.leg.Accept(terms)
 }
 
-// confirmed tells the caller who is missing, once the 200 with warning 111 is
+// confirmed sends the INFO that follows warning 111 or 149, once the 200 is
 // acknowledged.
 func (c *call) confirmed(s *Seat) {
+	if s.outcome.Partly {
+		s.leg.Inform(s.outcome.Answer)
+	}
 	if s == c.setup.origin && len(c.setup.report) > 0 && c.hasRight(s, document.NonAcknowledgedUsers) {
 		slices.Sort(c.setup.report)
 		s.leg.Inform(mcptt.Info{NonAcknowledged: slices.Compact(c.setup.report)})

@@ -8,6 +8,7 @@ import (
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/registrar"
 )
 
@@ -35,6 +36,7 @@ type client struct {
 	id       string // the MCPTT client ID
 	gone     bool
 
+	hasSettings  bool
 	manualAnswer bool
 	etags        map[string]string // of its publications, by event
 	chosen       bool              // it has published its groups; until then the profile's count
@@ -42,7 +44,10 @@ type client struct {
 	affiliated   []string
 
 	legs          map[*leg]bool
+	sessions      []*preEstablished
 	subscriptions map[*dialog.Notifier]bool
+	notices       []controlling.Notice
+	sending       bool // one of them
 }
 
 // User implements controlling.Client.
@@ -84,6 +89,9 @@ func (f *Function) LoggedOff(b *registrar.Binding) {
 	c.reaffiliate()
 	for l := range c.legs {
 		l.end(mcptt.UnknownUser.Refusal())
+	}
+	for len(c.sessions) > 0 {
+		c.sessions[0].close()
 	}
 	for n := range c.subscriptions {
 		n.End("rejected")

@@ -28,6 +28,7 @@ type Retriever func(group string, done func(*mcptt.Refusal))
 type Config struct {
 	Endpoint    *dialog.Endpoint
 	Controlling *controlling.Function
+	Trunk       controlling.Trunk
 	Events      map[string]EventServer // by the name of the package
 	Retrieve    Retriever
 	Log         *slog.Logger
@@ -42,6 +43,7 @@ type Function struct {
 	controlling *controlling.Function
 	documents   *document.Set
 	events      map[string]EventServer
+	trunk       *trunk
 	retrieve    Retriever
 
 	clients map[*registrar.Binding]*client
@@ -52,7 +54,7 @@ type Function struct {
 func New(c Config, documents *document.Set) *Function {
 	f := &Function{
 		endpoint: c.Endpoint, loop: c.Endpoint.Loop(), log: c.Log, controlling: c.Controlling, events: c.Events, retrieve: c.Retrieve,
-		documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
+		trunk: newTrunk(c.Trunk), documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
 	}
 	f.registrar = registrar.New(f.loop, f, c.Log)
 	return f
@@ -106,6 +108,10 @@ func (f *Function) serve(r *dialog.Request) error {
 	switch event := strings.ToLower(dialog.ParseValue(r.Header("Event")).Text); r.Method {
 	case "INVITE":
 		return c.invite(r)
+	case "REFER":
+		return c.refer(r)
+	case "MESSAGE":
+		return c.message(r)
 	case "PUBLISH":
 		return c.publish(r, event)
 	case "SUBSCRIBE":

@@ -1,26 +1,37 @@
 package participating
 
 import (
-	"net/netip"
+	"cmp"
 	"strings"
 
 	"keyup/firmware/dialog"
+	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/emergency"
 )
 
 // maxLegs is per device, whatever its profile says.
 const maxLegs = 256
 
-// A leg is an on-demand session as a leg of a call.
+// A leg is a client's part in one call.
 type leg struct {
-	client  *client
-	group   string
-	seat    *controlling.Seat
-	session *dialog.Session
-	remote  mcptt.Media
-	sdp     mcptt.Describer
-	over    bool
+	client   *client
+	bearer   *bearer
+	group    string // empty in a private call
+	private  bool
+	urgent   bool // it has come with an emergency or a peril
+	outgoing bool // the client has asked for it
+	seat     *controlling.Seat
+	terms    controlling.Terms // those that it began with
+	up, over bool
+	pending  *dialog.Request // a REFER or re-INVITE that may be unanswered
+	patience loop.Timer      // for that REFER
+
+	condition emergency.Condition // the call's latest
+	told      emergency.Condition // the last that the client was given
+	telling   bool
+	missed    *controlling.Notice // left to the leg to tell
 }
 
 // post moves a call of the controlling function's onto our loop.
@@ -32,84 +43,107 @@ func (l *leg) post(f func()) {
 	})
 }
 
-// addresses are the call's ports on the address that this client reaches us at.
-func (l *leg) addresses(terms controlling.Terms) (audio, floor netip.AddrPort) {
-	ip := l.client.function.endpoint.Local(l.client.binding.Flow).Addr()
-	return netip.AddrPortFrom(ip, terms.AudioPort), netip.AddrPortFrom(ip, terms.FloorPort)
-}
-
-func (l *leg) answer(terms controlling.Terms) dialog.Content {
-	answer := l.remote.Answer(l.addresses(terms))
-	answer.Options = terms.Options
-	return dialog.Content{}.WithPart(dialog.SDP, l.sdp.Describe(answer))
-}
+func (l *leg) ride(b *bearer) { l.bearer, b.leg, l.client.legs[l] = b, l, true }
 
 func focus(terms controlling.Terms) dialog.Contact {
 	return dialog.Contact{User: terms.Session, Params: mcptt.FocusTags}
 }
 
-// Invite implements controlling.Client: the terminating procedure (10.1.1.3.2).
-// A client that has published no answer mode is asked to answer automatically.
+// Invite implements controlling.Client: the terminating procedures (10.1.1.3.2,
+// 10.1.2.3.1.3, 11.1.1.3.2).
 func (c *client) Invite(seat *controlling.Seat, terms controlling.Terms) controlling.Leg {
-	l := &leg{client: c, group: terms.Info.CallingGroup, seat: seat}
+	l := &leg{
+		client: c, group: terms.Info.CallingGroup, private: terms.Info.SessionType == mcptt.Private, urgent: terms.Condition.Urgency != mcptt.Normal,
+		seat: seat, terms: terms, condition: terms.Condition,
+	}
 	l.post(func() {
-		if c.gone || c.busy(l) {
-			l.ended(&dialog.Message{Status: 486})
+		if c.gone {
+			l.ended(nil)
 			return
 		}
-		offer := mcptt.Media{Formats: mcptt.OfferedFormats(), Options: terms.Options}
-		offer.Audio, offer.Floor = l.addresses(terms)
-		content := mcptt.RequiringTags(mcptt.FromServer()).
-			With("P-Asserted-Identity", "<"+c.function.psi()+">").
-			With("Answer-Mode", map[bool]string{false: "Auto", true: "Manual"}[c.manualAnswer]).
-			WithPart(dialog.SDP, l.sdp.Describe(offer))
-		c.legs[l] = true
-		l.session = c.function.endpoint.Invite(dialog.Outgoing{
-			Flow: c.binding.Flow, URI: c.binding.Contact, From: c.function.psi(), To: c.user.id,
-			Contact: focus(terms), Content: terms.Info.On(content),
-		}, dialog.SessionEvents{
-			Progress: l.progress,
-			Answered: func(ok *dialog.Message) { l.answered(ok, offer) },
-			Request:  l.request,
-			Ended:    l.ended,
-		})
+		if refusal := c.busy(l); refusal != nil {
+			l.ended(refusal)
+			return
+		}
+		// A client that has published no answer mode answers automatically.
+		mode := cmp.Or(terms.Mode, mcptt.AutoAnswer)
+		if c.manualAnswer && mode == mcptt.AutoAnswer {
+			mode = mcptt.ManualAnswer
+		}
+		// A pre-established session has floor control, and no way to ring.
+		if p := c.freeSession(); p != nil && mode != mcptt.ManualAnswer && terms.FloorPort != 0 {
+			l.ride(&p.bearer)
+			p.connect()
+		} else {
+			l.invite(mode)
+		}
 	})
 	return l
+}
+
+func (l *leg) invite(mode mcptt.AnswerMode) {
+	c, b := l.client, &bearer{client: l.client}
+	l.ride(b)
+	b.local = mcptt.Media{Formats: mcptt.OfferedFormats(), Options: l.terms.Options}
+	b.local.Audio, b.local.Floor = b.addresses(l.terms)
+	content := mode.On(mcptt.RequiringTags(b.describe())).With("P-Asserted-Service", mcptt.ICSI).With("P-Asserted-Identity", "<"+c.function.psi()+">")
+	b.session = c.function.endpoint.Invite(dialog.Outgoing{
+		Flow: c.binding.Flow, URI: c.binding.Contact, From: c.function.psi(), To: c.user.id,
+		Contact: focus(l.terms), Content: l.withCondition(content, mcptt.Normal),
+	}, dialog.SessionEvents{Progress: l.progress, Answered: l.answered, Request: b.request, Ended: l.lost})
+	l.told = l.condition
 }
 
 func (l *leg) progress(m *dialog.Message) {
 	if strings.EqualFold(dialog.ParseValue(m.Header("P-Answer-State")).Text, "Unconfirmed") {
 		l.seat.Unconfirmed()
+	} else if m.Status == 180 {
+		l.seat.Ringing()
 	}
 }
 
-func (l *leg) answered(ok *dialog.Message, offer mcptt.Media) {
+func (l *leg) answered(ok *dialog.Message) {
 	answer, err := mcptt.MediaOf(ok.Content)
 	if err != nil {
 		l.client.function.log.Warn("a client's answer cannot be used", "user", l.client.user.id, "cause", err)
-		l.session.End()
-		l.ended(&dialog.Message{Status: 488})
+		l.end(mcptt.Refuse(488, "the called client's answer cannot be used"))
 		return
 	}
-	answer.Formats = answer.Sendable(offer)
-	l.remote = answer
-	l.seat.Answered(answer)
+	answer.Formats = answer.Sendable(l.bearer.local)
+	l.bearer.remote = answer
+	l.seat.Answered(answer, nil)
+	l.established()
+}
+
+func (l *leg) established() {
+	l.up = true
+	l.tell()
+}
+
+// Ringing implements controlling.Leg.
+func (l *leg) Ringing() {
+	l.post(func() {
+		if l.bearer.pre == nil {
+			l.bearer.session.Progress(180, dialog.Content{})
+		}
+	})
 }
 
 // Accept implements controlling.Leg.
 func (l *leg) Accept(terms controlling.Terms) {
 	l.post(func() {
-		content := l.answer(terms).With("P-Asserted-Identity", "<"+l.client.function.psi()+">")
-		for _, w := range terms.Warnings {
-			content = w.On(content)
+		b := l.bearer
+		l.terms, l.group = terms, terms.Info.CallingGroup
+		if b.pre != nil {
+			l.pending.Respond(200, l.withOutcome(referAccepted(), terms, true))
+			l.told = emergency.Condition{} // a re-INVITE must confirm an urgency: 10.1.2.2.2.1
+			b.pre.connect()
+		} else {
+			b.session.SetContact(focus(terms))
+			b.session.Accept(l.withOutcome(b.answer(b.remote, terms), terms, true))
+			l.established()
 		}
-		if terms.Unconfirmed {
-			content = content.With("P-Answer-State", "Unconfirmed")
-		}
-		l.group = terms.Info.CallingGroup
-		l.session.SetContact(focus(terms))
-		l.session.Accept(content)
-		if terms.Info.SessionType == mcptt.Chat {
+		if terms.Info.SessionType == mcptt.Chat || l.urgent && !l.private {
 			l.client.affiliateTo(l.group)
 		}
 	})
@@ -117,42 +151,42 @@ func (l *leg) Accept(terms controlling.Terms) {
 
 // Inform implements controlling.Leg.
 func (l *leg) Inform(info mcptt.Info) {
-	l.post(func() { l.session.Info(info.On(dialog.Content{}.With("Info-Package", "g.3gpp.mcptt-info"))) })
+	l.post(func() { l.bearer.session.Info(info.On(dialog.Content{}.With("Info-Package", "g.3gpp.mcptt-info"))) })
 }
 
 // Release implements controlling.Leg.
 func (l *leg) Release(refusal *mcptt.Refusal) { l.post(func() { l.end(refusal) }) }
 
+// end is the end from our side.
 func (l *leg) end(refusal *mcptt.Refusal) {
-	if refusal != nil {
-		l.session.Reject(mcptt.Response(refusal))
+	switch b := l.bearer; {
+	case b.pre != nil:
+		b.pre.disconnect(refusal)
+	case refusal != nil:
+		b.session.Reject(mcptt.Response(refusal))
+	default:
+		b.session.End()
 	}
-	l.session.End()
-	l.ended(&dialog.Message{})
+	l.ended(refusal)
 }
 
-func (l *leg) ended(cause *dialog.Message) {
+// lost is the end from the client's side.
+func (l *leg) lost(cause *dialog.Message) { l.ended(mcptt.RefusalOf(cause)) }
+
+func (l *leg) ended(refusal *mcptt.Refusal) {
 	l.over = true
-	if delete(l.client.legs, l); l.seat != nil { // else its group's document was still awaited
-		l.seat.Left(cause.Status)
+	l.patience.Stop()
+	delete(l.client.legs, l)
+	if l.bearer != nil {
+		l.bearer.leg = nil
 	}
-}
-
-// request takes a new offer within the session.
-func (l *leg) request(r *dialog.Request) {
-	if r.Method == "INFO" {
-		r.Respond(200, dialog.Content{})
-		return
+	if l.pending != nil && l.bearer.pre != nil {
+		l.pending.Respond(mcptt.Response(mcptt.Refuse(480, "the call has ended")))
 	}
-	offer, err := mcptt.MediaOf(r.Content)
-	if err != nil {
-		r.Respond(mcptt.Response(err))
-		return
+	if l.seat != nil { // else its group's document was still awaited
+		l.seat.Left(refusal)
 	}
-	l.seat.Modify(offer, func(terms controlling.Terms) {
-		l.post(func() {
-			l.remote = offer
-			r.Respond(200, l.answer(terms))
-		})
-	})
+	if l.missed != nil && l.told.Version < l.missed.Version {
+		l.client.enqueue(*l.missed)
+	}
 }

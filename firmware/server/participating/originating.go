@@ -8,47 +8,73 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/emergency"
 )
 
-// invite is the originating procedure for a group call (10.1.1.3.1.1,
-// 10.1.2.3.1.1) or a rejoin, with steps 2 and 3 of 10.1.1.4.2, which need SIP.
+// invite is the originating procedure for a call on demand (10.1.1.3.1.1,
+// 10.1.2.3.1.1, 11.1.1.3.1.1), a rejoin, or a pre-established session.
 func (c *client) invite(r *dialog.Request) error {
-	request := controlling.Request{Client: c, Session: sessionIn(r)}
+	request := controlling.Request{Session: sessionIn(r)}
 	var err error
-	if request.Info, err = mcptt.OptionalInfoOf(r.Content); err != nil {
+	if request.Request, err = c.function.urgencyIn(r.Content, emergency.Invite); err != nil {
 		return err
 	}
 	if request.Offer, err = mcptt.MediaOf(r.Content); err != nil {
 		return err
 	}
-	if !mcptt.HasTags(r.List("Accept-Contact")) {
-		return mcptt.Refuse(403, "Accept-Contact must name both MCPTT feature tags")
+	switch info := request.Info; {
+	case mcptt.HasFocus(r.Content):
+		return mcptt.FocusAssigned.Refusal()
+	case info.CallingGroup != "" && c.function.documents.Profiles[info.RequestURI] != nil:
+		return mcptt.NoFocus.Refusal() // only a controlling function invites a member: 10.1.2.3.1.3
+	case request.Session == "" && !strings.EqualFold(dialog.UserOf(r.URI), dialog.UserOf(c.function.psi())):
+		return mcptt.NoControllingFunction.Refusal()
+	case request.Session == "" && info.RequestURI == "" && info.SessionType == "" && r.Part(mcptt.ListType) == nil:
+		return c.preEstablish(r, request.Offer)
 	}
-	if request.Session == "" {
-		if err := c.mayCall(r, request.Info); err != nil {
-			return err
-		}
+	l, err := c.authorise(&request, r.Content, nil)
+	if err != nil {
+		return err
 	}
-	l := &leg{client: c, group: request.Info.RequestURI, remote: request.Offer}
-	if c.busy(l) {
-		return mcptt.TooManyGroupCalls.Refusal()
-	}
-	c.legs[l], request.Leg = true, l
-	l.session = r.Session(serviceContact, dialog.SessionEvents{
+	b := &bearer{client: c, remote: request.Offer}
+	l.ride(b)
+	b.session = r.Session(serviceContact, dialog.SessionEvents{
 		Answered:  func(*dialog.Message) { l.seat.Accepted() },
 		Confirmed: func() { l.seat.Confirmed() },
-		Request:   l.request,
-		Ended:     l.ended,
+		Request:   b.request,
+		Ended:     l.lost,
 	})
-	c.function.whenRetrieved(l, func() { l.seat = c.function.controlling.Join(request) })
+	l.join(request)
 	return nil
 }
 
-// whenRetrieved is steps 1 to 3 of 6.3.5.2. A document that the node has, its own
-// or cached, keeps nobody waiting.
-func (f *Function) whenRetrieved(l *leg, proceed func()) {
+// authorise completes a request, by INVITE or by REFER, and returns its leg.
+// callees is nil if the content's list is to name them.
+func (c *client) authorise(r *controlling.Request, content dialog.Content, callees []string) (l *leg, err error) {
+	l = &leg{client: c, group: r.Info.RequestURI, private: r.Info.SessionType == mcptt.Private, urgent: r.Asks() != mcptt.Normal, outgoing: true}
+	switch {
+	case !mcptt.HasTags(content.List("Accept-Contact")): // step 3 of 10.1.1.4.2
+		err = mcptt.Refuse(403, "Accept-Contact must name both MCPTT feature tags")
+	case r.Session != "":
+	case l.private:
+		l.group = ""
+		r.Private, err = c.mayCallUser(content, callees, l.urgent)
+	default:
+		err = c.mayCallGroup(r.Info, l.urgent)
+	}
+	if refusal := c.busy(l); err == nil && refusal != nil {
+		err = refusal
+	}
+	r.Client, r.Leg = c, l
+	return l, err
+}
+
+// join is steps 1 to 3 of 6.3.5.2, and then the controlling function's turn. A
+// document that the node has, its own or cached, keeps nobody waiting.
+func (l *leg) join(r controlling.Request) {
+	f := l.client.function
 	if f.documents.Groups[l.group] != nil || f.documents.UpstreamOf(l.group) == "" {
-		proceed()
+		l.seat = f.controlling.Join(r)
 		return
 	}
 	f.retrieve(l.group, func(refusal *mcptt.Refusal) {
@@ -56,44 +82,49 @@ func (f *Function) whenRetrieved(l *leg, proceed func()) {
 			if refusal != nil {
 				l.end(refusal)
 			} else {
-				proceed()
+				l.seat = f.controlling.Join(r)
 			}
 		})
 	})
 }
 
-func (c *client) mayCall(r *dialog.Request, info mcptt.Info) error {
+// mayCallGroup leaves an urgent call to the rights and limits of its own.
+func (c *client) mayCallGroup(info mcptt.Info, urgent bool) error {
 	group, rights := c.function.documents.Groups[info.RequestURI], c.profile().Rights
 	chat := info.SessionType == mcptt.Chat || info.SessionType == "" && group != nil && !group.Prearranged
 	switch {
-	case !strings.EqualFold(dialog.UserOf(r.URI), dialog.UserOf(c.function.psi())):
-		return mcptt.NoControllingFunction.Refusal()
-	case r.Part(mcptt.InfoType) == nil:
-		return mcptt.NotAllowedBy("pre-established session not supported")
 	case info.SessionType != "" && info.SessionType != mcptt.Prearranged && !chat && group == nil:
 		return mcptt.NotAllowedBy("local policy")
+	case info.RequestURI == "":
+		return mcptt.NoControllingFunction.Refusal()
+	case urgent:
 	case chat && !rights[document.ChatCalls]:
 		return mcptt.MayNotMakeChatCalls.Refusal()
 	case !chat && !rights[document.PrearrangedCalls]:
 		return mcptt.MayNotMakePrearrangedCalls.Refusal()
-	case info.RequestURI == "":
-		return mcptt.NoControllingFunction.Refusal()
 	case chat && group != nil && !group.Prearranged && !slices.Contains(c.affiliated, group.ID) && !c.roomFor(group.ID, c.affiliated):
 		return mcptt.TooManyAffiliations.Refusal()
 	}
 	return nil
 }
 
-// busy applies N6 to a new leg. One that replaces a leg in the same call is free.
-func (c *client) busy(fresh *leg) bool {
-	calls := 0
+// busy holds a user to N6 group calls and one private call, unless the new leg is
+// urgent. One that replaces a leg in the same group's call is free.
+func (c *client) busy(fresh *leg) *mcptt.Refusal {
+	calls, limit, warning := 0, c.profile().MaxCalls, mcptt.TooManyGroupCalls
+	if fresh.private {
+		limit, warning = 1, mcptt.TooManyPrivateCalls
+	}
 	for _, device := range c.user.clients {
 		for l := range device.legs {
-			if l.group != fresh.group {
+			sameCall := l.group == fresh.group && (!l.private || !fresh.outgoing && l.terms.Session == fresh.terms.Session)
+			if l.private == fresh.private && !sameCall {
 				calls++
 			}
 		}
 	}
-	limit := c.profile().MaxCalls
-	return limit > 0 && calls >= limit || len(c.legs) >= maxLegs
+	if !fresh.urgent && limit > 0 && calls >= limit || len(c.legs) >= maxLegs {
+		return warning.Refusal()
+	}
+	return nil
 }

@@ -60,7 +60,7 @@ func (c *client) readSettings(body []byte, info mcptt.Info) (func(), error) {
 	settings, err := mcptt.ParseSettings(body)
 	return func() {
 		// Some clients put a random value in the settings, so mcptt-info goes first.
-		c.manualAnswer, c.id = settings.ManualAnswer, cmp.Or(info.ClientID, settings.ClientID, c.id)
+		c.hasSettings, c.manualAnswer, c.id = true, settings.ManualAnswer, cmp.Or(info.ClientID, settings.ClientID, c.id)
 		c.user.notify(mcptt.SettingsEvent)
 	}, err
 }

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"keyup/firmware/client"
+	"keyup/firmware/mcptt"
+	"keyup/firmware/node"
+	"keyup/hal/sound"
+	"keyup/media/amrwb"
+)
+
+// A conversation is one run of `keyup talk`.
+type conversation struct {
+	*talkCommand
+	client   *client.Client
+	out      *node.Spool
+	recorder *sound.Recorder
+	speech   []int16 // what is left to say
+	deadline <-chan time.Time
+
+	condition client.Condition
+	settled   <-chan time.Time // when the node has had time to say what stands
+
+	online, begun, talking, cancelling, finished bool
+}
+
+// run stands in for a sound card: one frame each way every 20 ms, however late
+// this goroutine is woken.
+func (c *conversation) run(ctx context.Context, events <-chan client.Event) error {
+	for next := time.Now(); !c.finished; {
+		select {
+		case e := <-events:
+			if err := c.told(e); err != nil {
+				return err
+			}
+		case <-time.After(time.Until(next)):
+			c.tick()
+			next = next.Add(amrwb.FrameDuration)
+		case <-c.settled:
+			c.client.Cancel()
+			c.cancelling, c.finished = true, c.condition.Quiet()
+		case <-c.deadline:
+			return c.unsaid()
+		case <-ctx.Done():
+			return c.unsaid()
+		}
+	}
+	return nil
+}
+
+func (c *conversation) unsaid() error {
+	switch {
+	case c.condition.Pending || c.Emergency && !c.begun:
+		return errors.New("stopped before the emergency was confirmed")
+	case c.Cancel:
+		return errors.New("stopped before the cancellation was confirmed")
+	case len(c.speech) > 0 && !c.talking:
+		return errors.New("stopped before the floor was granted")
+	}
+	return nil
+}
+
+func (c *conversation) tick() {
+	var frame amrwb.PCM
+	if c.client.Hear(&frame) && c.recorder != nil {
+		c.recorder.Write(frame[:])
+	}
+	if c.talking && len(c.speech) > 0 {
+		frame = amrwb.PCM{}
+		c.speech = c.speech[copy(frame[:], c.speech):]
+		if c.client.Speak(frame); len(c.speech) == 0 {
+			c.client.Release()
+		}
+	}
+}
+
+// settleTime is how long --cancel listens for what stands in the group.
+const settleTime = 500 * time.Millisecond
+
+// begin is once the party can be talked to.
+func (c *conversation) begin() {
+	switch {
+	case c.begun:
+	case c.Cancel:
+		c.settled = time.After(settleTime)
+	case c.Emergency && c.Call == "":
+		c.client.Raise(mcptt.Emergency, false, c.Play != "")
+	case c.Play != "":
+		c.client.Press()
+	}
+	c.begun = true
+}
+
+// told gives up on what the user must put right. Once logged on, it outlasts a
+// lost node.
+func (c *conversation) told(e client.Event) error {
+	failed := false
+	switch e.Kind {
+	case client.Rejected, client.Refused, client.Revoked, client.Forbidden:
+		failed = true
+	case client.Offline:
+		failed = !c.online
+	case client.Unavailable:
+		failed = !c.begun
+	case client.Online:
+		c.loggedOn()
+	case client.Available:
+		c.begin()
+	case client.Ringing:
+		c.client.Answer()
+	case client.Joined:
+		if e.Private && c.Call != "" {
+			c.begin()
+		}
+	case client.Left:
+		c.finished = c.finished || e.Private && c.Call != ""
+		failed = c.finished && e.Why != ""
+	case client.Granted:
+		c.talking = true
+	case client.Sent:
+		c.finished = c.For == 0
+	case client.Changed:
+		c.condition = *e.Condition
+		c.finished = c.finished || c.cancelling && !c.condition.Cancelling
+	default:
+	}
+	if failed {
+		return errors.New(e.String())
+	}
+	fmt.Fprintln(c.out, printable(e.String()))
+	return nil
+}
+
+func (c *conversation) loggedOn() {
+	if c.online {
+		return
+	}
+	if c.online = true; c.For > 0 {
+		c.deadline = time.After(c.For)
+	}
+	if c.Call != "" {
+		c.client.Call(c.Call, client.Calling{Emergency: c.Emergency})
+	}
+}
