@@ -25,6 +25,9 @@ type call struct {
 	up, closed  bool
 	accept      func() // while it rings
 
+	spoke    bool        // of urgency
+	deferred *mcptt.Info // what a MESSAGE has said of it since
+
 	floor floor.Client
 	early []floor.Message
 	timer loop.Timer // the floor's; before that, the wait for Connect
@@ -133,6 +136,9 @@ func (k *call) drop() {
 	}
 	if g.request != nil && g.request.call == k {
 		g.request = nil
+	}
+	if k.deferred != nil {
+		c.observeUrgency(g, *k.deferred)
 	}
 	c.speaker.end(k)
 	if b := c.burst; b != nil && b.party == g && b.encoder != nil {

@@ -47,9 +47,9 @@ func (s *condition) raise(u mcptt.Urgency) {
 	if u < s.wish {
 		return
 	}
-	s.wish, s.granted, s.cancel = u, mcptt.Normal, cancellation{}
+	s.wish, s.granted, s.cancel.urgency = u, mcptt.Normal, mcptt.Normal
 	if s.retry.Stop(); u == mcptt.Emergency {
-		s.wishAlert, s.alerted = true, false
+		s.wishAlert, s.alerted, s.cancel.alerts = true, false, nil
 		s.alertRetry.Stop()
 	}
 }
@@ -80,17 +80,33 @@ func (c *Client) doubtConditions() {
 	})
 }
 
-// observe takes what the server says within a call.
+// observe takes what the server says within a call. Of a group's alerts that is
+// only early news: MESSAGEs come in order, and have the last word.
 func (c *Client) observe(g *party, info mcptt.Info, place *mcptt.Position) {
 	if info.Emergency == "" && info.ImminentPeril == "" {
 		return
 	}
-	c.observeUrgency(g, info)
+	c.observeInCall(g, info)
 	g.callAlert, g.callPlace = "", nil
 	if user := cmp.Or(info.OriginatedBy, info.CallingUser); info.Alert == mcptt.True && user != c.link.User() {
 		g.callAlert, g.callPlace = user, place
-	} else if info.Alert != "" {
+	} else if info.Alert != "" && g.private != nil {
 		c.observeAlert(g, user, info.Alert == mcptt.True, nil)
+	}
+}
+
+func (c *Client) observeInCall(g *party, info mcptt.Info) {
+	if c.observeUrgency(g, info); g.call != nil {
+		g.call.spoke, g.call.deferred = g.call.spoke || g.urgency != mcptt.Normal, nil
+	}
+}
+
+// observeOutsideCall leaves the word to a call that has taken it, until that ends.
+func (c *Client) observeOutsideCall(g *party, info mcptt.Info) {
+	if g.call != nil && g.call.spoke {
+		g.call.deferred = &info
+	} else {
+		c.observeUrgency(g, info)
 	}
 }
 

@@ -47,7 +47,7 @@ func (c *Client) Cancel() {
 		}
 		for _, g := range parties {
 			if alerts := slices.Sorted(maps.Keys(g.othersAlerts())); !own && (g.urgency != mcptt.Normal || alerts != nil) {
-				g.cancel = cancellation{g.urgency, alerts}
+				g.cancel = cancellation{max(g.urgency, g.cancel.urgency), alerts}
 				c.advance(g)
 				return
 			}
@@ -61,12 +61,13 @@ func (c *Client) cancelOwn(g *party) bool {
 	if g.by == c.link.User() || g.alerted && g.urgency == mcptt.Emergency {
 		own.urgency = max(own.urgency, g.urgency)
 	}
-	if g.wishAlert || g.alerted {
+	if g.wishAlert || g.alerted || slices.Contains(g.cancel.alerts, c.link.User()) {
 		own.alerts = []string{c.link.User()}
 	}
 	if own.urgency == mcptt.Normal && own.alerts == nil {
 		return false
 	}
+	own.urgency = max(own.urgency, g.cancel.urgency) // a second Cancel drops nothing of the first
 	g.wish, g.wishAlert, g.cancel = mcptt.Normal, false, own
 	g.retry.Stop()
 	return true
@@ -79,6 +80,7 @@ type request struct {
 	urgency mcptt.Urgency // Normal for an alert alone
 	alert   string        // whose; empty for none
 	call    *call         // that carries it; nil for a MESSAGE
+	crossed bool          // a MESSAGE about that alert has come meanwhile, and may be newer than the response
 }
 
 // advance takes the next step towards what the user wants of a party.
@@ -233,7 +235,7 @@ func (c *Client) settleRaise(g *party, r *request, m *dialog.Message, info mcptt
 		c.alertForbidden(g)
 	case r.call == nil: // only its receipt confirms a MESSAGE
 		g.alertRetry.Start(c.loop, repeatTime, func() { c.advance(g) })
-	case alert == mcptt.True || m.OK():
+	case (alert == mcptt.True || m.OK()) && !r.crossed:
 		g.alerted = true
 	}
 }
@@ -256,14 +258,17 @@ func (c *Client) settleCancel(g *party, r *request, m *dialog.Message, info mcpt
 		if m.OK() && info.Urgency(mcptt.Normal) == mcptt.Normal {
 			info = info.Telling(g.urgency, mcptt.Normal)
 		}
-		if r.call != nil || g.call == nil { // else the call has the later word
-			c.observeUrgency(g, info)
+		if r.call != nil {
+			c.observeInCall(g, info)
+		} else {
+			c.observeOutsideCall(g, info)
 		}
 	}
 	if r.alert != "" {
 		g.cancel.alerts = slices.DeleteFunc(g.cancel.alerts, func(user string) bool { return user == r.alert })
-		if gone := alert == mcptt.False || alert == "" && m.OK(); gone && (r.alert != c.link.User() || !g.wishAlert) {
-			c.observeAlert(g, r.alert, false, nil)
+		own, gone := r.alert == c.link.User(), alert == mcptt.False || alert == "" && m.OK()
+		if !r.crossed && (gone && !own || own && !g.wishAlert && (gone || alert == mcptt.True)) {
+			c.observeAlert(g, r.alert, !gone, nil)
 		}
 	}
 	if !m.OK() {
@@ -294,16 +299,25 @@ func (c *Client) message(r *dialog.Request) error {
 		if id := cmp.Or(info.CallingGroup, info.RequestURI); id != c.idOf(g) && (info.AlertReceived != mcptt.True || info.CallingGroup != "") {
 			continue
 		}
-		if info.AlertReceived == mcptt.True {
-			g.alerted = g.alerted || g.wishAlert && info.Alert == mcptt.True
-		} else if info.Alert != "" {
-			c.observeAlert(g, cmp.Or(info.OriginatedBy, info.CallingUser), info.Alert == mcptt.True, mcptt.PositionOf(r.Content))
+		if info.Alert != "" {
+			c.alertMessage(g, info, mcptt.PositionOf(r.Content))
 		}
-		// A call that is up has the later word.
-		if (info.Emergency != "" || info.ImminentPeril != "") && (g.call == nil || !g.call.up) {
-			c.observeUrgency(g, info)
+		if info.Emergency != "" || info.ImminentPeril != "" {
+			c.observeOutsideCall(g, info)
 		}
 		c.advance(g)
 	}
 	return nil
+}
+
+func (c *Client) alertMessage(g *party, info mcptt.Info, place *mcptt.Position) {
+	user, stands := cmp.Or(info.OriginatedBy, info.CallingUser, c.link.User()), info.Alert == mcptt.True
+	if g.request != nil && g.request.alert == user {
+		g.request.crossed = true
+	}
+	if info.AlertReceived == mcptt.True && user == c.link.User() {
+		g.alerted = stands // the user's wish may have moved on
+	} else {
+		c.observeAlert(g, user, stands, place)
+	}
 }

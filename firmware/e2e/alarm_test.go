@@ -76,6 +76,7 @@ func (f fireground) mayday() {
 	}
 	lamp(t, f.vehicle, board.TransmitLamp, false) // the hot microphone's time is up
 	f.cancelled()
+	time.Sleep(600 * time.Millisecond) // for the cancel tone to end
 	heardWhole(t, speech, f.chief, f.vehicle, f.medic)
 }
 

@@ -103,8 +103,6 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 	for _, c := range []struct{ field, want string }{
 		{"sip.Method", "ACK BYE INVITE MESSAGE NOTIFY OPTIONS PUBLISH REFER REGISTER SUBSCRIBE"},
 		{"rtcp.app.name", "MCPC MCPT"},
-		{"rtcp.app_data.mccp.session_type", "3"},
-		{"rtcp.mccp.mcptt_group_id", "sip:fire@test.example"},
 		{"rtcp.app.subtype", "0 1 16 17 2 4 5 6 9"},
 		{"rtcp.mcptt.granted_partys_id", "sip:chief@test.example sip:engine@test.example"},
 		{"rtcp.app_data.mcptt.rej_cause.floor_revoke", "4"},

@@ -37,6 +37,7 @@ func TestEveryKindOfUrgentRequest(t *testing.T) {
 						continue // the standard has no such thing
 					}
 					t.Run(fmt.Sprintf("%s,%v,%s,pre-established=%v,authorised=%v", kind, urgency, name, s.preEstablished, s.authorised), func(t *testing.T) {
+						t.Parallel()
 						s.t = t
 						action(&s)
 					})
@@ -191,6 +192,7 @@ func (s *scene) passesFrom(emergency, peril string) {
 func TestCrossingUpgradesAndCancelsLeaveEverybodyInOneState(t *testing.T) {
 	for seed := range uint64(12) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			t.Parallel()
 			random, names := rand.New(rand.NewPCG(seed, 9)), []string{"chief", "engine", "ladder", "medic"}
 			n, group := start(t, crew("hang-time: 100ms")), []string{"fire", "staging"}[seed%2]
 			var users []*user

@@ -19,7 +19,7 @@ func (f *Function) admit(r Request) (c *call, o emergency.Outcome, refusal *mcpt
 	}
 	if o = f.decide(r.Client, group, r.Private != nil, r.Request); o.Refusal != nil { // steps 9 to 11
 		if r.Private == nil {
-			f.commit(group.ID, o.Condition, r.Client)
+			f.apply(group.ID, o, r.Client, r.Request)
 		}
 		return nil, o, o.Refusal
 	}
@@ -30,7 +30,7 @@ func (f *Function) admit(r Request) (c *call, o emergency.Outcome, refusal *mcpt
 		c, refusal = f.newCall(group, r, o.Urgency)
 	}
 	if refusal == nil {
-		f.commit(group.ID, o.Condition, r.Client)
+		f.apply(group.ID, o, r.Client, r.Request)
 	}
 	return c, o, refusal
 }

@@ -1,6 +1,7 @@
 package controlling
 
 import (
+	"cmp"
 	"reflect"
 	"time"
 
@@ -31,14 +32,13 @@ type Notice struct {
 	Position *mcptt.Position
 	// Topic is the same for notices of which the later outdates the earlier.
 	Topic string
-	// Version is the condition's, in a notice of urgency. A client in the group's
-	// call learns of that there.
-	Version uint64
+	// OfUrgency marks what a client in the group's call may learn there.
+	OfUrgency bool
 }
 
 func urgencyNotice(group string, c emergency.Condition, was mcptt.Urgency) Notice {
 	info := mcptt.Info{CallingGroup: group, CallingUser: c.By}.Telling(was, c.Urgency)
-	return Notice{Info: info, Topic: group + " " + max(was, c.Urgency).String(), Version: c.Version}
+	return Notice{Info: info, Topic: group + " " + max(was, c.Urgency).String(), OfUrgency: true}
 }
 
 func alertNotice(group string, a emergency.Alert) Notice {
@@ -76,8 +76,21 @@ func (f *Function) Message(client Client, r emergency.Request) (mcptt.Info, *mcp
 		return mcptt.Info{}, mcptt.AlertOnPreconfigured.Refusal()
 	}
 	o := f.decide(client, group, false, r)
-	f.commit(group.ID, o.Condition, client)
+	was := f.condition(group.ID).Urgency
+	if f.apply(group.ID, o, client, r); o.Urgency < was { // an earlier notice may still be on its way
+		client.Tell(urgencyNotice(group.ID, o.Condition, was))
+	}
 	return o.Answer, o.Refusal
+}
+
+// Retell gives a client the group's urgency, whatever it has believed.
+func (f *Function) Retell(group string, client Client) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n := urgencyNotice(group, f.condition(group), mcptt.Emergency)
+	if n.Info.ImminentPeril = cmp.Or(n.Info.ImminentPeril, mcptt.False); f.affiliated[group][client] {
+		client.Tell(n)
+	}
 }
 
 // The methods from here on are called with f.mu held.
@@ -95,6 +108,22 @@ func (f *Function) decide(client Client, group *document.Group, private bool, r 
 		return emergency.Outcome{Condition: now, Refusal: mcptt.UnknownUser.Refusal()}
 	}
 	return now.After(emergency.Actor{Profile: profile, Group: group, Private: private}, r)
+}
+
+// apply commits the outcome of a request. What it did to an alert of a group is
+// confirmed by a receipt (6.3.3.1.20), also if it came in a call: responses and
+// notices may overtake each other, so the notices must tell the whole story.
+func (f *Function) apply(group string, o emergency.Outcome, from Client, r emergency.Request) {
+	changed := !reflect.DeepEqual(f.condition(group).Alerts, o.Alerts) && f.sessions[group] == nil
+	f.commit(group, o.Condition, from)
+	if r.Info.Alert == "" || !changed && (r.Via != emergency.Message || o.Refusal != nil) {
+		return
+	}
+	receipt := mcptt.Info{CallingGroup: group, Alert: o.Answer.Alert, AlertReceived: mcptt.True, ClientID: r.Info.ClientID}
+	if receipt.Alert == mcptt.False {
+		receipt.OriginatedBy = r.Info.OriginatedBy
+	}
+	from.Tell(Notice{Info: receipt, Topic: group + " receipt " + cmp.Or(receipt.OriginatedBy, from.User())})
 }
 
 // commit puts a condition in force. from, who has asked for it, may be nil.
@@ -224,7 +253,7 @@ func (c *call) modify(s *Seat, offer mcptt.Media, r emergency.Request, reply fun
 	f := c.function
 	f.mu.Lock()
 	s.outcome = f.decide(s.client, c.group, c.private != nil, r)
-	f.commit(c.groupID, s.outcome.Condition, s.client)
+	f.apply(c.groupID, s.outcome, s.client, r)
 	f.mu.Unlock()
 	if c.follow(s.outcome.Condition); s.outcome.Refusal != nil {
 		reply(Terms{}, s.outcome.Refusal)

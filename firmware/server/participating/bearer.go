@@ -84,6 +84,7 @@ func (b *bearer) modify(r *dialog.Request) error {
 	l.seat.Modify(offer, urgent, func(terms controlling.Terms, refusal *mcptt.Refusal) {
 		l.post(func() {
 			if refusal != nil {
+				l.told.Urgency = max(l.told.Urgency, l.condition.Urgency) // the refusal may say so
 				r.Respond(mcptt.Response(refusal))
 			} else {
 				r.Respond(200, l.withOutcome(b.answer(offer, terms), terms, indicates(info)))

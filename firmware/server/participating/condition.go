@@ -21,7 +21,7 @@ func (l *leg) Update(condition emergency.Condition) {
 }
 
 func (l *leg) learn(condition emergency.Condition) {
-	if condition.Version >= l.condition.Version {
+	if l.stirred = l.stirred || condition.Urgency != mcptt.Normal; condition.Version >= l.condition.Version {
 		l.condition = condition
 	}
 }
@@ -74,7 +74,7 @@ func (l *leg) withOutcome(c dialog.Content, terms controlling.Terms, listens boo
 	}
 	was := l.told.Urgency
 	for _, u := range []mcptt.Urgency{mcptt.Peril, mcptt.Emergency} {
-		if *terms.Answer.Indicator(u) == mcptt.False {
+		if said := *terms.Answer.Indicator(u); said == mcptt.False || said == mcptt.True && u != l.condition.Urgency {
 			was = u
 		}
 	}

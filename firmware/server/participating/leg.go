@@ -31,7 +31,7 @@ type leg struct {
 	condition emergency.Condition // the call's latest
 	told      emergency.Condition // the last that the client was given
 	telling   bool
-	missed    *controlling.Notice // left to the leg to tell
+	stirred   bool // an urgency has come up in its time
 }
 
 // post moves a call of the controlling function's onto our loop.
@@ -136,7 +136,7 @@ func (l *leg) Accept(terms controlling.Terms) {
 		l.terms, l.group = terms, terms.Info.CallingGroup
 		if b.pre != nil {
 			l.pending.Respond(200, l.withOutcome(referAccepted(), terms, true))
-			l.told = emergency.Condition{} // a re-INVITE must confirm an urgency: 10.1.2.2.2.1
+			l.told.Version = 0 // a re-INVITE must confirm an urgency: 10.1.2.2.2.1
 			b.pre.connect()
 		} else {
 			b.session.SetContact(focus(terms))
@@ -186,7 +186,7 @@ func (l *leg) ended(refusal *mcptt.Refusal) {
 	if l.seat != nil { // else its group's document was still awaited
 		l.seat.Left(refusal)
 	}
-	if l.missed != nil && l.told.Version < l.missed.Version {
-		l.client.enqueue(*l.missed)
+	if (l.stirred || l.urgent) && !l.private { // the leg's last word may have crossed its end
+		l.client.function.controlling.Retell(l.group, l.client)
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"keyup/firmware/server/emergency"
 )
 
-// message takes an alert or a cancellation (12.1.2.1), and sends its receipt.
+// message takes an alert or a cancellation (12.1.2.1).
 func (c *client) message(r *dialog.Request) error {
 	request, err := c.function.urgencyIn(r.Content, emergency.Message)
 	if err != nil {
@@ -26,10 +26,6 @@ func (c *client) message(r *dialog.Request) error {
 	if r.Respond(200, answer.On(dialog.Content{})); info.Alert == mcptt.True {
 		c.affiliateTo(info.RequestURI)
 	}
-	if info.Alert != "" {
-		receipt := mcptt.Info{CallingGroup: info.RequestURI, Alert: info.Alert, AlertReceived: mcptt.True, OriginatedBy: info.OriginatedBy, ClientID: info.ClientID}
-		c.enqueue(controlling.Notice{Info: receipt, Topic: info.RequestURI + " receipt"})
-	}
 	return nil
 }
 
@@ -37,9 +33,11 @@ func (c *client) message(r *dialog.Request) error {
 func (c *client) Tell(n controlling.Notice) {
 	c.function.loop.Post(func() {
 		for l := range c.legs {
-			if l.group == n.Info.CallingGroup && n.Version != 0 {
-				l.missed = &n
-				return
+			if l.group != n.Info.CallingGroup || !n.OfUrgency {
+				continue
+			}
+			if l.stirred = true; l.told.Urgency != mcptt.Normal || l.telling {
+				return // the leg will tell it
 			}
 		}
 		c.enqueue(n)
@@ -65,7 +63,7 @@ func (c *client) sendNotice() {
 	}, func(m *dialog.Message) {
 		outdated := slices.ContainsFunc(c.notices, func(later controlling.Notice) bool { return later.Topic == n.Topic })
 		if c.sending = false; m.Status == 408 && m.CallID == "" && !outdated { // our own, for silence
-			c.notices = append(c.notices, n)
+			c.notices = slices.Insert(c.notices, 0, n)
 		}
 		c.sendNotice()
 	})
