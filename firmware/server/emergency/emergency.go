@@ -166,7 +166,7 @@ func (c Condition) After(a Actor, r Request) Outcome {
 		o.Version++
 	}
 	if o.Refusal != nil {
-		o.Refusal.WithInfo(o.Answer)
+		o.Refusal = o.Refusal.WithInfo(o.Answer)
 	}
 	return o
 }
@@ -223,7 +223,7 @@ func (o *Outcome) alert(a Actor, r Request) bool {
 	case r.Info.Alert == "":
 		return true
 	case raises && a.may(document.RaiseAlert, document.EmergencyAlert):
-		o.Alerts = append(others, Alert{a.ID, a.Organisation, r.Position})
+		o.Alerts = slices.Concat(others, []Alert{{a.ID, a.Organisation, r.Position}})
 	case raises:
 	case r.Via == Invite || r.Asks() != mcptt.Normal: // there, false only says that none is raised
 		o.Answer.Alert = mcptt.False
