@@ -69,12 +69,13 @@ components:
         application/json:
           schema:
             type: object
-            required: [ready, faults, clients, calls, dropped]
+            required: [ready, faults, clients, calls, emergencies, dropped]
             properties:
               ready: {type: boolean}
               faults: {type: array, items: {type: string}}
               clients: {type: integer, description: Devices logged on}
               calls: {type: integer}
+              emergencies: {type: integer, description: "Groups in which an emergency, a peril or an alert stands"}
               dropped:
                 type: object
                 description: Counts since the start.
@@ -105,5 +106,6 @@ components:
                   ready: {type: boolean}
                   group: {type: string}
                   talker: {type: string}
+                  emergencies: {type: array, items: {type: string}}
                   keys: {type: object, additionalProperties: {enum: [up, down, stuck]}}
                   faults: {type: array, items: {type: string}}
