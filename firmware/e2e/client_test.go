@@ -102,7 +102,8 @@ func (u *user) sees(text string) {
 }
 
 // passes waits for the client's states to have been these, each as the five
-// numbers of MEA, MEG, MEGC, MIG and MIGC.
+// numbers of MEA, MEG, MEGC, MIG and MIGC. An alert's receipt may overtake the
+// call's response, so MEA may take its step ahead of the others.
 func (u *user) passes(want ...string) {
 	u.t.Helper()
 	eventually(u.t, fmt.Sprint("the states ", want), func() bool {
@@ -112,7 +113,11 @@ func (u *user) passes(want ...string) {
 		for _, s := range u.states {
 			got = append(got, fmt.Sprintf("%d%d%d%d%d", s.MEA, s.MEG, s.MEGC, s.MIG, s.MIGC))
 		}
-		return slices.Equal(slices.Compact(got), want)
+		got = slices.Compact(got)
+		if len(want) == 2 && len(got) == 3 && got[1] == want[1][:1]+want[0][1:] {
+			got = slices.Delete(got, 1, 2)
+		}
+		return slices.Equal(got, want)
 	})
 }
 

@@ -136,6 +136,7 @@ func TestTNG2EndsAnEmergencyAndNotItsCallOrAlert(t *testing.T) {
 	engine.Final(invite)
 	holds(t, ladder.Answer(), emergencyOff, "Resource-Priority: mcpttp.0")
 	holds(t, medic.Expect("MESSAGE"), alertOn)
+	holds(t, medic.Expect("MESSAGE"), emergencyOn) // since medic is not in the call
 	holds(t, medic.Expect("MESSAGE"), emergencyOff)
 	engine.Speak(1)
 	if ladder.Hears(1); n.Health().Emergencies != 1 {

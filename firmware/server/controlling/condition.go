@@ -83,12 +83,14 @@ func (f *Function) Message(client Client, r emergency.Request) (mcptt.Info, *mcp
 	return o.Answer, o.Refusal
 }
 
-// Retell gives a client the group's urgency, whatever it has believed.
-func (f *Function) Retell(group string, client Client) {
+// Retell gives a client the group's urgency. That there is none is news only to a
+// client that may have heard of one.
+func (f *Function) Retell(group string, client Client, heard bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	n := urgencyNotice(group, f.condition(group), mcptt.Emergency)
-	if n.Info.ImminentPeril = cmp.Or(n.Info.ImminentPeril, mcptt.False); f.affiliated[group][client] {
+	now := f.condition(group)
+	n := urgencyNotice(group, now, mcptt.Emergency)
+	if n.Info.ImminentPeril = cmp.Or(n.Info.ImminentPeril, mcptt.False); f.affiliated[group][client] && (heard || now.Urgency != mcptt.Normal) {
 		client.Tell(n)
 	}
 }

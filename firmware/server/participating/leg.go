@@ -187,6 +187,6 @@ func (l *leg) ended(refusal *mcptt.Refusal) {
 		l.seat.Left(refusal)
 	}
 	if (l.stirred || l.urgent) && !l.private { // the leg's last word may have crossed its end
-		l.client.function.controlling.Retell(l.group, l.client)
+		l.client.function.controlling.Retell(l.group, l.client, l.stirred)
 	}
 }
