@@ -6,11 +6,18 @@ CODECS := libvo-amrwbenc-dev libopencore-amrwb-dev
 LINT_VERSION := v2.15.0
 LINT := $(CACHE)/golangci-lint-$(LINT_VERSION)/golangci-lint
 PREFIX ?= /usr/local
+VERSION ?= $(or $(shell TZ=UTC git log -1 --date=format-local:%Y%m%d.%H%M%S --format=0.%cd+g%h 2>/dev/null),0)
+
+# The images' kernel and boot loaders, unpacked. Delete this to take newer ones.
+DEBIAN := $(CACHE)/trixie
+TOOLS := images/tools
+BOARDS := rpi qemu
 
 export CGO_ENABLED := 1
 
-.PHONY: build run test test-system lint bench arm install clean compiler
+.PHONY: build run test test-system lint bench arm image bundle deb install clean compiler board emulator
 .DELETE_ON_ERROR:
+.SECONDARY:
 
 build: compiler
 	go build -trimpath -o bin/keyup ./firmware/cmd/keyup
@@ -21,20 +28,29 @@ run: build
 
 # One package at a time: some tests play sound in real time.
 test: compiler
-	@$(DEBS) install libxml2-utils sip-tester
+	@$(DEBS) install curl libxml2-utils minisign sip-tester
 	go test -race -p 1 ./...
 
-test-system: arm $(CACHE)/kernel-arm64
-	@$(DEBS) install device-tree-compiler iproute2 kmod qemu-system-arm qemu-user-static tshark xz-utils
-	KEYUP_KERNEL=$(CACHE)/kernel-arm64 go test -tags system -p 1 -count 1 -timeout 15m -run System ./...
+test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony
+	@$(DEBS) install busybox curl minisign qemu-user-static systemd tshark
+	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony go test -tags system -p 1 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
 
 lint: compiler $(LINT)
 	$(LINT) run ./...
 
-bench: build $(CACHE)/peers
-	go run ./firmware/bench --keyup bin/keyup --peers $(CACHE)/peers $(BENCH_FLAGS)
+bench: build $(CACHE)/peers emulator $(BOARDS:%=dist/keyup-%.img.xz)
+	KEYUP_DEBIAN=$(DEBIAN) go run ./firmware/bench --keyup bin/keyup --peers $(CACHE)/peers $(BENCH_FLAGS)
 
 arm: dist/keyup-arm64 dist/keyup-armv7
+
+image: board dist/keyup-$(BOARD).img.xz
+
+bundle: board dist/keyup-$(BOARD).slot
+	@test -f "$(KEY)" || { echo "give KEY=FILE, a secret key that minisign -G has made" >&2; exit 2; }
+	@$(DEBS) install minisign
+	$(TOOLS)/bundle $(BOARD) $(VERSION) dist/keyup-$(BOARD).slot "$(KEY)" dist/keyup-$(BOARD).update
+
+deb: dist/keyup_arm64.deb dist/keyup_armhf.deb dist/keyup_amd64.deb
 
 install: build
 	install -D bin/keyup $(DESTDIR)$(PREFIX)/bin/keyup
@@ -45,27 +61,60 @@ clean:
 compiler:
 	@$(DEBS) install gcc libc6-dev $(CODECS)
 
+board:
+	@$(if $(filter $(BOARDS),$(BOARD)),:,echo "give BOARD=rpi or BOARD=qemu" >&2; exit 2)
+
+emulator: dist/keyup-qemu.img
+	@$(DEBS) install iproute2 qemu-system-arm
+
 $(LINT):
 	CGO_ENABLED=0 GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 $(CACHE)/peers:
 	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) mumble-server rtpengine-daemon
 
-$(CACHE)/kernel-arm64:
-	$(DEBS) unpack-with-needs $@ arm64 linux-image-arm64
+$(CACHE)/chrony:
+	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) chrony
+
+$(DEBIAN):
+	$(DEBS) unpack-release $@ arm64 $(@F) linux-image-arm64 raspi-firmware u-boot-rpi u-boot-qemu
 
 $(CACHE)/sysroot-%:
 	$(DEBS) unpack $@ $* $(CODECS)
 
-# $(call cross,DEBIAN ARCHITECTURE,GNU TRIPLE,GO SETTINGS) builds a static binary.
-define cross
-@$(DEBS) install gcc-$(2) libc6-dev-$(1)-cross
+# $(call static,DEBIAN ARCHITECTURE,GNU TRIPLE,GO SETTINGS) builds a static binary. It is
+# replaced only if it has changed, so what is made of it is not made again.
+define static
+@[ "$$(dpkg --print-architecture)" = $(1) ] || $(DEBS) install gcc-$(subst _,-,$(2)) libc6-dev-$(1)-cross
 $(3) CC=$(2)-gcc CGO_CFLAGS='-O2 -I$</usr/include' CGO_LDFLAGS='-L$</usr/lib/$(2)' \
-	go build -trimpath -tags netgo,osusergo -ldflags '-s -linkmode external -extldflags -static' -o $@ ./firmware/cmd/keyup
+	go build -trimpath -tags netgo,osusergo -ldflags '-s -linkmode external -extldflags -static' -o dist/$(1)/keyup ./firmware/cmd/keyup
+@cmp -s dist/$(1)/keyup $@ || { cp dist/$(1)/keyup $@ && $(TOOLS)/notices $@ $< >$@.notices; }
 endef
 
 dist/keyup-arm64: $(CACHE)/sysroot-arm64 compiler
-	$(call cross,arm64,aarch64-linux-gnu,GOARCH=arm64)
+	$(call static,arm64,aarch64-linux-gnu,GOARCH=arm64)
 
 dist/keyup-armv7: $(CACHE)/sysroot-armhf compiler
-	$(call cross,armhf,arm-linux-gnueabihf,GOARCH=arm GOARM=7)
+	$(call static,armhf,arm-linux-gnueabihf,GOARCH=arm GOARM=7)
+
+dist/keyup-amd64: $(CACHE)/sysroot-amd64 compiler
+	$(call static,amd64,x86_64-linux-gnu,GOARCH=amd64)
+
+dist/keyup_arm64.deb: dist/keyup-arm64
+dist/keyup_armhf.deb: dist/keyup-armv7
+dist/keyup_amd64.deb: dist/keyup-amd64
+dist/keyup_%.deb: $(wildcard images/deb/* docs/*) $(TOOLS)/deb
+	$(TOOLS)/deb $* $(VERSION) $(filter dist/%,$^) $@
+
+dist/keyup-%.slot: dist/keyup-arm64 images/%/modules $(wildcard $(TOOLS)/*) | $(DEBIAN)
+	@$(DEBS) install cpio dosfstools e2fsprogs fakeroot fdisk kmod mtools u-boot-tools xz-utils zstd
+	$(TOOLS)/slot $* $(DEBIAN) $(VERSION) $@ keyup=$<
+
+dist/keyup-%.img: dist/keyup-%.slot $(wildcard images/*.cmd images/*.txt $(BOARDS:%=images/%/*))
+	NOTICES=dist/keyup-arm64.notices $(TOOLS)/card $* $(DEBIAN) $< $@
+	{ echo "Debian's packages, with version and source:"; cat $(DEBIAN)/packages; echo; go version -m dist/keyup-arm64 | grep -v '^.build'; } >>$@.contents
+
+# Nearly all of it is zeros or packed already.
+dist/%.img.xz: dist/%.img
+	xz -1 -T0 <$< >$@
+	cd dist && sha256sum $(@F) >$(@F).sha256

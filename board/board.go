@@ -15,7 +15,8 @@ import (
 	"keyup/storage/yamlfile"
 )
 
-const maxFileSize = 1 << 20
+// MaxFileSize is the limit for a board file.
+const MaxFileSize = 1 << 20
 
 //go:embed *.yaml
 var builtIn embed.FS
@@ -115,11 +116,16 @@ func Load(name string) (*Board, error) {
 		if _, err := os.Stat(name); err != nil && !strings.ContainsAny(name, "./") {
 			return nil, fmt.Errorf("there is no board %q: give none, %s, or a board file", name, strings.Join(Names(), ", "))
 		}
-		if data, err = textfile.Read(name, maxFileSize); err != nil {
+		if data, err = textfile.Read(name, MaxFileSize); err != nil {
 			return nil, err
 		}
 	}
-	b := new(Board)
+	return Parse(name, data)
+}
+
+// Parse reads and checks a board file. name is its path.
+func Parse(name string, data []byte) (b *Board, err error) {
+	b = new(Board)
 	b.Sound.Volume, b.Sound.Gain = 100, 100
 	if b.file, err = yamlfile.Decode(name, data, b); err != nil {
 		return nil, err

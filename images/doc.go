@@ -1,3 +1,4 @@
-// Package images tests the firmware on a real ARM kernel, in QEMU: the drivers,
-// and what a test cannot do to the machine that it runs on.
+// Package images is Keyup as firmware: what runs around the node on a flashed
+// card, and the tools that build cards, updates and Debian packages.
+// docs/image.md is the manual.
 package images

@@ -9,6 +9,9 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+	"golang.org/x/sys/unix"
+
+	"keyup/storage/textfile"
 )
 
 // maxFileSize keeps the mapping within what a 32-bit board can address.
@@ -111,11 +114,11 @@ func (f *file) rebuild(c content) error {
 	if err := os.Rename(fresh, f.path); err != nil {
 		return err
 	}
-	dir, err := os.Open(filepath.Dir(f.path))
-	if err != nil {
-		return err
+	// Root may be running a command on the directory of a service.
+	if dir := new(unix.Stat_t); unix.Stat(filepath.Dir(f.path), dir) == nil && os.Geteuid() == 0 {
+		_ = os.Lchown(f.path, int(dir.Uid), int(dir.Gid))
 	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return textfile.SyncDir(filepath.Dir(f.path))
 }
 
 func (f *file) close() {

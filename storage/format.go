@@ -11,8 +11,8 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// formatVersion changes when an older release could no longer read the files.
-const formatVersion = 1
+// Format changes when an older release could no longer read the records.
+const Format = 1
 
 const (
 	recordBucket = "records"
@@ -24,7 +24,7 @@ const (
 type newerFormatError uint32
 
 func (e newerFormatError) Error() string {
-	return fmt.Sprintf("the data has format %d, from a later Keyup; this one reads format %d", uint32(e), formatVersion)
+	return fmt.Sprintf("the data has format %d, from a later Keyup; this one reads format %d", uint32(e), Format)
 }
 
 // content is what a file holds.
@@ -87,7 +87,7 @@ func (c *content) save(tx *bolt.Tx, changed Records) error {
 		}
 	}
 	return errors.Join(
-		put(meta, versionKey, binary.BigEndian.AppendUint32(nil, formatVersion)),
+		put(meta, versionKey, binary.BigEndian.AppendUint32(nil, Format)),
 		put(meta, stateKey, binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, c.generation), c.sum)))
 }
 
@@ -101,7 +101,7 @@ func (c *content) load(tx *bolt.Tx) error {
 	if err != nil || len(version) != 4 {
 		return errors.New("its format version is unreadable")
 	}
-	if v := binary.BigEndian.Uint32(version); v > formatVersion {
+	if v := binary.BigEndian.Uint32(version); v > Format {
 		return newerFormatError(v)
 	}
 	state, err := unseal(stateKey, meta.Get([]byte(stateKey)))

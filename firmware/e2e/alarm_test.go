@@ -169,7 +169,7 @@ func TestAnEmergencyOutlastsAKillOfTheNode(t *testing.T) {
 			f := newFireground(n.site)
 			f.vehicle.Board.Hold(board.EmergencyKey, true)
 			time.Sleep(wait)
-			n.kill()
+			n.Kill()
 			if heard := tones(f.vehicle, func() { time.Sleep(time.Second) }); !slices.Contains(heard, panel.RefusalPitch) {
 				t.Fatalf("with no node, the vehicle heard %v", heard)
 			}

@@ -200,9 +200,9 @@ func TestTheFloorIsTakenBackFromADeadTalker(t *testing.T) {
 	ladder.Signalled(handset.Idle)
 
 	killed := n.talk("medic", "fire", "--play", writeFile(t, "speech.wav", string(radiocheck.Phrase().WAV())))
-	killed.says("floor granted")
+	killed.Says("floor granted")
 	ladder.Signalled(handset.Taken)
-	killed.kill()
+	killed.Kill()
 	ladder.Signalled(handset.Idle)
 	ladder.Signal(handset.Request, "")
 	ladder.Signalled(handset.Granted)

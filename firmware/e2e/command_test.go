@@ -58,29 +58,29 @@ func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
 		"water: 113 group document does not exist":                                  talk("--group", "water"),
 	} {
 		p := keyup(t, args...)
-		<-p.done
-		said := strings.TrimPrefix(p.output(), "logged on\n")
-		if !strings.HasPrefix(said, "keyup: ") || !strings.Contains(said, want) || strings.Count(said, "\n") != 1 || p.cmd.ProcessState.ExitCode() < 1 {
-			t.Errorf("%v: %v and %q, want %q", args, p.cmd.ProcessState, said, want)
+		p.Wait()
+		said := strings.TrimPrefix(p.Output(), "logged on\n")
+		if !strings.HasPrefix(said, "keyup: ") || !strings.Contains(said, want) || strings.Count(said, "\n") != 1 || p.Cmd.ProcessState.ExitCode() < 1 {
+			t.Errorf("%v: %v and %q, want %q", args, p.Cmd.ProcessState, said, want)
 		}
 	}
-	if said := n.talk("engine", "fire", "--play", speech).exits(1); !strings.Contains(said, "no other member of the group could be reached") {
+	if said := n.talk("engine", "fire", "--play", speech).Exits(1); !strings.Contains(said, "no other member of the group could be reached") {
 		t.Errorf("talking to nobody: %s", said)
 	}
 	noSecret := exec.Command(binary(), talk()...)
 	noSecret.Env = []string{}
-	launch(t, noSecret).says("set KEYUP_SECRET")
+	launch(t, noSecret).Says("set KEYUP_SECRET")
 }
 
 func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
 	t.Parallel()
 	n, tape, said := runPlan(t, crew()), filepath.Join(t.TempDir(), "tape.wav"), words(time.Second)
 	listener := n.talk("medic", "sip:staging@test.example", "--record", tape, "--for", "4s")
-	listener.says("in the call")
+	listener.Says("in the call")
 	talker := n.talk("sip:engine@test.example", "staging", "--play", writeFile(t, "48kHz.wav", string(said.WAV())))
-	talker.exits(0)
-	listener.exits(0)
-	listener.says("heard " + talker.says(`sent (\d+) frames`)[0] + " frames; 0 more")
+	talker.Exits(0)
+	listener.Exits(0)
+	listener.Says("heard " + talker.Says(`sent (\d+) frames`)[0] + " frames; 0 more")
 	if _, likeness := radiocheck.Compare(said, must(sound.ParseWAV(must(os.ReadFile(tape))))); likeness < radiocheck.Alike {
 		t.Fatalf("the recording's ends have a likeness of %.2f", likeness)
 	}
@@ -95,16 +95,16 @@ func TestANodeIsHealthyOnceItHasAPlanAndKeepsIt(t *testing.T) {
 		t.Fatalf("without a plan: %d %+v", status, h)
 	}
 	expect(t, n.handset("engine").Register(secret), "503")
-	n.interrupt()
+	n.Interrupt()
 
 	planFile := writeFile(t, "plan.yaml", "domain: test.example\nusers: [{id: engine}]")
 	n = n.restart("--plan", planFile)
-	generated := n.says(`engine +(\S+)\n`)[0]
+	generated := n.Says(`engine +(\S+)\n`)[0]
 	for _, args := range [][]string{{"--plan", planFile}, nil} {
-		n.kill()
+		n.Kill()
 		n = n.restart(args...)
 		expect(t, n.handset("engine").Register(generated), "200")
-		if status, _ := n.health(); status != http.StatusOK || strings.Contains(n.output(), "generated") {
+		if status, _ := n.health(); status != http.StatusOK || strings.Contains(n.Output(), "generated") {
 			t.Fatalf("after a restart with %v: %d", args, status)
 		}
 	}
@@ -122,8 +122,8 @@ func radioCheck(t *testing.T, command ...string) {
 	p := launch(t, exec.Command(command[0], append(command[1:],
 		"run", "--data", t.TempDir(), "--plan", filepath.Join(sample.Root(t), "docs", "example-plan.yaml"),
 		"--board", "sim", "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0", "--radio-check", heard)...))
-	p.says("Radio check passed")
-	t.Log(p.interrupt())
+	p.Says("Radio check passed")
+	t.Log(p.Interrupt())
 	for _, name := range []string{"vehicle", "chief", "engine1", "medic1"} {
 		tape := must(sound.ParseWAV(must(os.ReadFile(filepath.Join(heard, name+".wav")))))
 		if tape.Duration() < 3*radiocheck.Phrase().Duration() || slices.Max(tape.Samples) < 5000 {

@@ -174,8 +174,8 @@ func TestAnAlertHasAReceiptAndAPlaceAndOutlastsAKill(t *testing.T) {
 	standing := []string{alertOn, handset.URI("mcptt-calling-user-id", engine.ID("engine")), "County &amp; City", ">" + latitude + "<", ">" + longitude + "<"}
 	told := holds(t, ladder.Expect("MESSAGE"), standing...)
 
-	n.talk("chief", "staging", "--emergency", "--for", "500ms").exits(0)
-	n.kill()
+	n.talk("chief", "staging", "--emergency", "--for", "500ms").Exits(0)
+	n.Kill()
 	n = n.restart()
 	ladder = n.logOn("ladder")
 	var all []string
@@ -184,14 +184,14 @@ func TestAnAlertHasAReceiptAndAPlaceAndOutlastsAKill(t *testing.T) {
 	}
 	holds(t, &handset.Message{Text: strings.Join(all, "")}, append(standing, emergencyOn, "sip:staging@")...)
 	listener := n.talk("medic", "fire")
-	listener.says(`fire: ALERT from engine at 47\.606\d+, -122\.332`)
+	listener.Says(`fire: ALERT from engine at 47\.606\d+, -122\.332`)
 
 	byEngine := handset.URI("originated-by", engine.ID("engine"))
 	expect(t, alert(ladder, "fire", alertOff+byEngine), "403", alertOn)
-	n.talk("ladder", "staging", "--cancel").exits(1)
-	n.talk("chief", "staging", "--cancel").exits(0)
+	n.talk("ladder", "staging", "--cancel").Exits(1)
+	n.talk("chief", "staging", "--cancel").Exits(0)
 	expect(t, alert(n.logOn("chief"), "fire", alertOff+byEngine), "200")
-	listener.says("fire: back to normal")
+	listener.Says("fire: back to normal")
 	if _, h := n.health(); h.Emergencies != 0 {
 		t.Errorf("%d stand", h.Emergencies)
 	}

@@ -14,6 +14,7 @@ import (
 	"keyup/firmware/node"
 	"keyup/firmware/plan"
 	"keyup/firmware/radiocheck"
+	"keyup/storage/logs"
 )
 
 const (
@@ -67,7 +68,7 @@ func (l strictLog) Write(line []byte) (int, error) {
 
 func testLog(t *testing.T) *slog.Logger {
 	t.Helper()
-	return slog.New(node.NewLogHandler(strictLog{t}, slog.LevelInfo))
+	return slog.New(logs.NewHandler(strictLog{t}, slog.LevelInfo))
 }
 
 // A site is any node, as seen from outside.

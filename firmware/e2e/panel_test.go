@@ -106,13 +106,13 @@ func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
 	speech := radiocheck.Speech(sound.Clip{Rate: amrwb.SampleRate, Samples: amrwb.DecodeAll(frames)})
 	n, tape := start(t, crew(), withPanel), filepath.Join(t.TempDir(), "medic.wav")
 	medic := n.talk("medic", "fire", "--record", tape)
-	medic.says("fire: ready")
+	medic.Says("fire: ready")
 
 	turn := heardWhole(t, speech, n.ownStation(), n.station("chief", "fire"), n.station("engine", "fire"))
 
-	medic.says("floor idle")
+	medic.Says("floor idle")
 	time.Sleep(moment)
-	said := medic.interrupt()
+	said := medic.Interrupt()
 	if strings.Count(said, "vehicle is talking") != 1 || !strings.Contains(said, fmt.Sprintf("heard %d frames; 0 more", turn.Frames)) {
 		t.Fatalf("want one burst of %d frames", turn.Frames)
 	}
@@ -258,7 +258,7 @@ func TestWithoutItsSoundCardThePanelShowsAFaultAndRecovers(t *testing.T) {
 func TestPanelsComeBackByThemselvesAfterTheNodeIsKilled(t *testing.T) {
 	n := runPlan(t, crew())
 	stations := []*radiocheck.Station{n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "staging"), n.station("medic", "staging")}
-	n.kill()
+	n.Kill()
 	for _, s := range stations {
 		lamp(t, s, board.FaultLamp, true)
 	}
@@ -275,10 +275,10 @@ func TestANodeThatFallsSilentIsNoticedAndAPressIsRefused(t *testing.T) {
 	t.Parallel()
 	n := runPlan(t, crew())
 	engine := n.station("engine", "staging")
-	n.signal(syscall.SIGSTOP) // its connections stay open
+	n.Signal(syscall.SIGSTOP) // its connections stay open
 	lamp(t, engine, board.FaultLamp, true)
 	sounds(t, engine, func() { engine.Board.Tap(board.PTT) }, panel.RefusalPitch)
-	n.signal(syscall.SIGCONT)
+	n.Signal(syscall.SIGCONT)
 	lamp(t, ready(t, engine), board.FaultLamp, false)
 }
 

@@ -21,7 +21,7 @@ func TestAnImportReachesARunningNodeWholeOrNotAtAll(t *testing.T) {
 	call(t, engine, ladder, medic)
 	plan := func(status int, args ...string) *handset.Message {
 		t.Helper()
-		return &handset.Message{Text: keyup(t, append(append([]string{"plan"}, args...), "--data", n.data)...).exits(status)}
+		return &handset.Message{Text: keyup(t, append(append([]string{"plan"}, args...), "--data", n.data)...).Exits(status)}
 	}
 	roster := writeFile(t, "roster.csv", "ID;Groups\nmedic;staging\nTanker 2;fire")
 	holds(t, plan(1, "import", roster, writeFile(t, "bad.csv", "Channel Name,Members\nWater,nobody")), "bad.csv: row 2, column B")
@@ -30,7 +30,7 @@ func TestAnImportReachesARunningNodeWholeOrNotAtAll(t *testing.T) {
 
 	generated := plan(0, "import", roster).Find(`\n  tanker-2 +(\S+)\n`)
 	medic.Expect("BYE")
-	n.kill()
+	n.Kill()
 	n = n.restart("--plan", planFile) // which it has applied before
 	expect(t, n.handset("tanker-2").Register(generated), "200")
 
@@ -39,19 +39,19 @@ func TestAnImportReachesARunningNodeWholeOrNotAtAll(t *testing.T) {
 		plan(0, "export", path)
 		holds(t, plan(0, "import", path), "Nothing changes.")
 	}
-	n.kill()
+	n.Kill()
 	n = n.restart("--plan", writeFile(t, "changed.yaml", crew("name: Other")))
 	expect(t, n.handset("tanker-2").Register(generated), "403 101")
 }
 
 func TestAnImportSetsUpANodeThatHasNoPlan(t *testing.T) {
 	data, roster := filepath.Join(t.TempDir(), "new"), writeFile(t, "roster.csv", "ID,Secret,Groups\nengine,secret,fire\nladder,secret,fire")
-	keyup(t, "plan", "import", "--data", data, roster).says("no domain yet")
-	keyup(t, "plan", "export", "--data", data).says("holds no plan")
+	keyup(t, "plan", "import", "--data", data, roster).Says("no domain yet")
+	keyup(t, "plan", "export", "--data", data).Says("holds no plan")
 	if _, err := os.Stat(data); err == nil {
 		t.Error("looking made a directory")
 	}
-	keyup(t, "plan", "import", "--data", data, "--domain", domain, roster).exits(0)
+	keyup(t, "plan", "import", "--data", data, "--domain", domain, roster).Exits(0)
 	n := runNode(t, data)
 	talkOn(t, "sip:fire@test.example", n.logOn("engine"), n.logOn("ladder"))
 }
@@ -60,22 +60,22 @@ func TestEverySampleGoesThroughInspect(t *testing.T) {
 	for _, folder := range []string{"documents", "plans", "sip", "captures"} {
 		for _, name := range sample.Names(t, folder+"/*.[^m]*") {
 			var found struct{ Kind string }
-			if err := json.Unmarshal([]byte(keyup(t, "inspect", "--json", sample.Path(t, name)).exits(0)), &found); err != nil || found.Kind == "" {
+			if err := json.Unmarshal([]byte(keyup(t, "inspect", "--json", sample.Path(t, name)).Exits(0)), &found); err != nil || found.Kind == "" {
 				t.Errorf("%s: %v", name, err)
 			}
 		}
 	}
-	keyup(t, "inspect", writeFile(t, "x.xml", "<group>")).exits(1)
+	keyup(t, "inspect", writeFile(t, "x.xml", "<group>")).Exits(1)
 }
 
 func TestADamagedDatabaseIsReportedAndCallsGoOn(t *testing.T) {
 	n := runPlan(t, crew())
-	n.kill()
+	n.Kill()
 	if err := os.Truncate(filepath.Join(n.data, "keyup.db"), 5000); err != nil {
 		t.Fatal(err)
 	}
 	n = n.restart()
-	n.says("damaged; restoring it from the other")
+	n.Says("damaged; restoring it from the other")
 	talkOn(t, "sip:fire@test.example", n.logOn("engine"), n.logOn("ladder"))
 }
 
@@ -90,7 +90,7 @@ func brokenDisk(t *testing.T, n *nodeProcess, mend func()) {
 	n.xcap("chief", "GET", remark, "").is(404)
 	engine.Speak(1)
 	ladder.Hears(1)
-	if status, h := n.health(); status != 200 || len(h.Faults) != 1 || strings.Count(n.output(), "cannot be written") != 1 {
+	if status, h := n.health(); status != 200 || len(h.Faults) != 1 || strings.Count(n.Output(), "cannot be written") != 1 {
 		t.Fatalf("health is %d %+v", status, h)
 	}
 	mend()
@@ -98,16 +98,16 @@ func brokenDisk(t *testing.T, n *nodeProcess, mend func()) {
 	if _, h := n.health(); len(h.Faults) != 0 {
 		t.Fatalf("health is %+v", h)
 	}
-	n.kill()
+	n.Kill()
 	n.restart().xcap("chief", "GET", remark, "").is(200)
 }
 
 func TestANodeStartsAndCarriesCallsOnADiskThatTakesNothing(t *testing.T) {
 	data := t.TempDir()
-	n := awaitNode(launch(t, exec.Command("sh", "-c", `ulimit -S -f 0 && exec "$@"`, "sh", binary(), "run", "--data", data,
+	n := awaitNode(t, launch(t, exec.Command("sh", "-c", `ulimit -S -f 0 && exec "$@"`, "sh", binary(), "run", "--data", data,
 		"--plan", writeFile(t, "plan.yaml", crew()), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")), data)
 	brokenDisk(t, n, func() {
-		if err := unix.Prlimit(n.cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 1 << 30, Max: 1 << 30}, nil); err != nil {
+		if err := unix.Prlimit(n.Cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 1 << 30, Max: 1 << 30}, nil); err != nil {
 			t.Fatal(err)
 		}
 	})

@@ -137,17 +137,17 @@ func TestTalkMakesPrivateCallsWithAndWithoutAFloor(t *testing.T) {
 	n, speech := start(t, crew(), withPanel), writeFile(t, "speech.wav", string(words(time.Second).WAV()))
 	vehicle := n.ownStation()
 	caller := n.talk("engine", "", "--call", "vehicle", "--play", speech, "--for", "4s")
-	sent := caller.says(`sent (\d+) frames`)[0]
+	sent := caller.Says(`sent (\d+) frames`)[0]
 	eventually(t, "the panel has played it all", func() bool { return fmt.Sprint(vehicle.Panel.Status().Reception.Played) == sent })
 	turn := must(vehicle.Talk(t.Context(), words(time.Second))) // PTT is for the private call while it lasts
 	time.Sleep(moment)
 	vehicle.Board.Tap(board.SilenceKey)
-	caller.exits(0)
-	caller.says(fmt.Sprint("heard ", turn.Frames, " frames"))
+	caller.Exits(0)
+	caller.Says(fmt.Sprint("heard ", turn.Frames, " frames"))
 
 	callee := n.talk("medic", "fire", "--duplex")
-	callee.says("ready")
-	n.talk("engine", "", "--call", "medic", "--duplex", "--play", speech).exits(0)
+	callee.Says("ready")
+	n.talk("engine", "", "--call", "medic", "--duplex", "--play", speech).Exits(0)
 	time.Sleep(moment)
-	holds(t, &handset.Message{Text: callee.interrupt()}, "heard "+sent+" frames")
+	holds(t, &handset.Message{Text: callee.Interrupt()}, "heard "+sent+" frames")
 }

@@ -8,13 +8,15 @@ import (
 	"strings"
 	"testing"
 
+	"keyup/firmware/e2e/rig"
+
 	"keyup/firmware/e2e/handset"
 )
 
 // sipp logs on and plays a scenario of testdata. SIPp matches messages by
 // Call-ID, so an incoming call needs a second scenario. The speech and floor
 // ports that it offers are those of media.
-func (s site) sipp(user, transport string, media *handset.Handset, scenario, incoming string) *process {
+func (s site) sipp(user, transport string, media *handset.Handset, scenario, incoming string) *rig.Process {
 	s.t.Helper()
 	dir := s.t.TempDir()
 	write := func(name string, pieces ...string) string {
@@ -56,7 +58,7 @@ func TestSIPpMakesAGroupCall(t *testing.T) {
 		media.Speak(1)
 		ladder.Hears(1)
 		ladder.Expect("BYE")
-		sipp.exits(0)
+		sipp.Exits(0)
 	})
 }
 
@@ -73,7 +75,7 @@ func TestSIPpTakesAGroupCall(t *testing.T) {
 		engine.Speak(1)
 		media.Hears(1)
 		expect(t, engine.Leave(ok), "200")
-		sipp.exits(0)
+		sipp.Exits(0)
 	})
 }
 
@@ -83,7 +85,7 @@ func TestSIPpUpgradesACall(t *testing.T) {
 	sipp := n.sipp("engine", "t1", n.handset("engine"), "call upgrade bye", "")
 	ladder.Answer()
 	holds(t, ladder.Answer(), emergencyOn, urgent, handset.URI("mcptt-calling-user-id", ladder.ID("engine")))
-	sipp.exits(0)
+	sipp.Exits(0)
 }
 
 func TestSIPpRaisesAnAlert(t *testing.T) {
@@ -91,8 +93,8 @@ func TestSIPpRaisesAnAlert(t *testing.T) {
 	ladder := n.logOn("ladder")
 	sipp := n.sipp("engine", "u1", n.handset("engine"), "alert wait", "receipt")
 	holds(t, ladder.Expect("MESSAGE"), alertOn, handset.URI("mcptt-calling-user-id", ladder.ID("engine")))
-	sipp.exits(0)
-	sipp.says("receipt: true")
+	sipp.Exits(0)
+	sipp.Says("receipt: true")
 }
 
 func TestSIPpCallsByREFER(t *testing.T) {
@@ -107,5 +109,5 @@ func TestSIPpCallsByREFER(t *testing.T) {
 	media.Speak(1)
 	ladder.Hears(1)
 	ladder.Expect("BYE")
-	sipp.exits(0)
+	sipp.Exits(0)
 }

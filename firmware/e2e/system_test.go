@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"keyup/firmware/e2e/rig"
+
 	"keyup/board"
 	"keyup/media/sample"
 )
@@ -33,33 +35,13 @@ func TestSystemARMBinariesAreStaticAndPassTheRadioCheck(t *testing.T) {
 	}
 }
 
-// isolated runs the test again in namespaces of its own, and reports whether
-// this is that run. There it is root, and alone on its loopback.
-func isolated(t *testing.T) bool {
-	t.Helper()
-	if os.Getenv("KEYUP_ISOLATED") != "" {
-		launch(t, exec.Command("ip", "link", "set", "lo", "up")).exits(0)
-		return true
-	}
-	again := exec.Command(os.Args[0], "-test.run", "^"+t.Name()+"$", "-test.v")
-	again.Env = append(os.Environ(), "KEYUP_ISOLATED=1", "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
-	again.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS}
-	if os.Geteuid() != 0 {
-		again.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
-		again.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
-		again.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
-	}
-	t.Log(launch(t, again).exits(0))
-	return false
-}
-
 func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
-	if !isolated(t) {
+	if !rig.Alone(t) {
 		return
 	}
 	path := filepath.Join(t.TempDir(), "call.pcapng")
 	capture := launch(t, exec.Command("dumpcap", "-q", "-i", "lo", "-a", "duration:60", "-w", path))
-	capture.says("File: ")
+	capture.Says("File: ")
 	n := start(t, crew("hang-time: 2s"))
 	n.panel.Hold = hold
 	engine, ladder, chief := n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "fire")
@@ -77,7 +59,7 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 	cancel(chief)
 	eventually(t, "the call ends", func() bool { return n.Health().Calls == 0 })
 	time.Sleep(time.Second) // for the kernel to hand the last packets over
-	capture.interrupt()
+	capture.Interrupt()
 
 	decode := func(filter string, fields ...string) []string {
 		args := []string{
@@ -115,7 +97,7 @@ func TestSystemTsharkDecodesAWholeCall(t *testing.T) {
 }
 
 func TestSystemCallsGoOnWhenTheDiskFillsUp(t *testing.T) {
-	if !isolated(t) {
+	if !rig.Alone(t) {
 		return
 	}
 	disk := t.TempDir()

@@ -55,9 +55,9 @@ func TestCallsGoOnFromTheCacheAcrossKillsAndCatchUp(t *testing.T) {
 	n := runPlan(t, below(hq.sip, "node"))
 	n.cache("the group is fetched", current)
 
-	hq.kill()
+	hq.Kill()
 	n.cache("the copy ages", func(s upstream.Status) bool { return !s.Current && s.Age >= 2 })
-	n.kill()
+	n.Kill()
 	n = n.restart()
 	if s := n.cache("it is up", func(upstream.Status) bool { return true }); !s.Cached || s.Current || s.Age < 2 || s.Problem == "" {
 		t.Fatalf("after the restart: %+v", s)
@@ -67,7 +67,7 @@ func TestCallsGoOnFromTheCacheAcrossKillsAndCatchUp(t *testing.T) {
 	refused(t, medic, "prearranged", city, "403 116")
 	refused(t, engine, "prearranged", county, "503 114")
 
-	keyup(t, "plan", "import", "--data", hq.data, writeFile(t, "edit.yaml", headquarters("engine", "medic"))).exits(0)
+	keyup(t, "plan", "import", "--data", hq.data, writeFile(t, "edit.yaml", headquarters("engine", "medic"))).Exits(0)
 	hq.restart()
 	if s := n.cache("it catches up", current); s.Age != 0 {
 		t.Errorf("the age is still %d", s.Age)

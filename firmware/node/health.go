@@ -2,11 +2,14 @@ package node
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/http"
+	"os"
 	"time"
 
 	"keyup/firmware/panel"
 	"keyup/firmware/server/upstream"
+	"keyup/images/system"
 )
 
 // stallTime is how long SIP may take to get to a request for its health.
@@ -19,9 +22,11 @@ type Health struct {
 	Clients     int               `json:"clients"`
 	Calls       int               `json:"calls"`
 	Emergencies int               `json:"emergencies"` // groups in which one, a peril or an alert stands
+	Memory      int               `json:"memory_bytes"`
 	Dropped     Dropped           `json:"dropped"`
 	Cache       []upstream.Status `json:"cache,omitempty"`
 	Panel       *panel.Status     `json:"panel,omitempty"`
+	System      *system.Status    `json:"system,omitempty"`
 }
 
 // Dropped counts, since the start, what came in and was not acted on.
@@ -51,13 +56,21 @@ func (n *Node) Health() Health {
 	case <-time.After(stallTime):
 		h.Faults = append(h.Faults, "SIP is making no progress")
 	}
-	if err := n.store.Fault(); err != nil {
-		h.Faults = append(h.Faults, "the disk cannot be written: "+err.Error())
+	if h.Faults, h.Memory = append(h.Faults, n.faults()...), residentBytes(); n.troubles.system.Load() != nil {
+		h.System = new(*n.troubles.system.Load())
+		h.System.Faults = nil // they are among the node's
 	}
 	if n.Panel != nil {
 		h.Panel = new(n.Panel.Status())
 	}
 	return h
+}
+
+func residentBytes() int {
+	var size, resident int
+	pages, _ := os.ReadFile("/proc/self/statm")
+	_, _ = fmt.Sscan(string(pages), &size, &resident)
+	return resident * os.Getpagesize()
 }
 
 func (n *Node) serveHealth(w http.ResponseWriter, _ *http.Request) {

@@ -12,7 +12,6 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
-	"time"
 
 	"keyup/board"
 	"keyup/firmware/control"
@@ -23,7 +22,6 @@ import (
 	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/participating"
 	"keyup/firmware/server/upstream"
-	"keyup/firmware/server/xcap"
 	"keyup/media/relay"
 	"keyup/media/udp"
 	"keyup/storage"
@@ -39,6 +37,11 @@ type Settings struct {
 	HTTPPort uint16 // likewise
 	MaxCalls int    // zero is the default
 	Log      *slog.Logger
+
+	// On the image, init has the routes that need root, and the card has the secret.
+	// Elsewhere the secret is in a file in Data.
+	System      http.Handler
+	AdminSecret string
 }
 
 // A Node is running. Its fields do not change.
@@ -57,6 +60,7 @@ type Node struct {
 	calls    *controlling.Function
 	clients  *participating.Function
 	closers  []func()
+	troubles troubles
 }
 
 // Start returns once calls can be made. All that can fail comes before the plan
@@ -88,7 +92,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if err := n.openPanel(s.Board); err != nil {
 		return nil, err
 	}
-	if err := n.apply(s.Plan); err != nil {
+	if err := n.Apply(s.Plan, func(secrets []plan.Secret) { n.Secrets = secrets }); err != nil {
 		return nil, err
 	}
 	n.endpoint.Serve(n.clients)
@@ -101,7 +105,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if n.Panel != nil {
 		n.background(n.tendPanel)
 	}
-	n.serveHTTP(web)
+	n.serveHTTP(web, s)
 	return n, nil
 }
 
@@ -112,29 +116,19 @@ func listenError(what string, ip netip.Addr, port uint16, err error) error {
 	return fmt.Errorf("cannot listen for %s on %v: %w", what, netip.AddrPortFrom(ip, port), err)
 }
 
-// apply holds even if the disk has failed: the plan is what the calls need.
-func (n *Node) apply(p *plan.Plan) error {
+// Apply takes a plan file, if it differs from the last. It holds even if the disk
+// has failed: the plan is what the calls need. keep gets the new secrets before
+// their hashes are stored, so that no power cut loses one.
+func (n *Node) Apply(p *plan.Plan, keep func([]plan.Secret)) error {
 	if p == nil || p.Fingerprint() == n.Library.Current().Plan {
 		return nil
 	}
-	return n.Library.EditRegardless(func(set *document.Set) (err error) {
-		n.Secrets, err = p.Apply(set)
-		set.Plan = p.Fingerprint()
+	return n.Library.EditRegardless(func(set *document.Set) error {
+		secrets, err := p.Apply(set)
+		if set.Plan = p.Fingerprint(); err == nil {
+			keep(secrets)
+		}
 		return err
-	})
-}
-
-func (n *Node) serveHTTP(listener net.Listener) {
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /healthz", n.serveHealth)
-	routes.Handle(xcap.Root, xcap.NewServer(n.Library, n.log))
-	server := &http.Server{
-		Handler: routes, ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: time.Minute,
-	}
-	n.background(func(ctx context.Context) {
-		context.AfterFunc(ctx, func() { _ = server.Close() })
-		_ = server.Serve(listener)
 	})
 }
 

@@ -34,7 +34,7 @@ func (n *Node) Login(user string) client.Login {
 }
 
 // tendPanel keeps the panel's user and groups as the documents have them, and
-// its fault lamp in step with the disk.
+// its fault lamp in step with the node's faults.
 func (n *Node) tendPanel(ctx context.Context) {
 	changed := n.Library.Changes()
 	var assigned []string
@@ -46,11 +46,7 @@ func (n *Node) tendPanel(ctx context.Context) {
 				assigned, settings = want, set.Panel
 			}
 		}
-		if n.store.Fault() != nil {
-			n.Panel.Report("storage", "the disk cannot be written")
-		} else {
-			n.Panel.Report("storage", "")
-		}
+		n.Panel.ShowTrouble(len(n.faults()) > 0)
 		select {
 		case <-ctx.Done():
 			return

@@ -25,7 +25,7 @@ func (p *Panel) keepOpen(ctx context.Context, part string, open func() (sound.St
 		if err == nil {
 			move := step(stream)
 			if err = move(); err == nil {
-				p.Report(part, "")
+				p.report(part, "")
 			}
 			for err == nil && ctx.Err() == nil {
 				err = move()
@@ -33,7 +33,7 @@ func (p *Panel) keepOpen(ctx context.Context, part string, open func() (sound.St
 			stream.Close()
 		}
 		if err != nil {
-			p.Report(part, fmt.Sprintf("the %s does not work: %v", part, err))
+			p.report(part, fmt.Sprintf("the %s does not work: %v", part, err))
 		}
 		select {
 		case <-ctx.Done():

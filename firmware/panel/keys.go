@@ -43,6 +43,7 @@ func (p *Panel) watch(ctx context.Context, role board.Role, key gpio.Key) {
 func (p *Panel) keyChanged(role board.Role, state gpio.KeyState) {
 	p.keys[role] = state
 	switch {
+	case p.test.keyChanged(role, state):
 	case state == gpio.Stuck:
 		p.jammed(role)
 	case state == gpio.Up:
@@ -100,6 +101,9 @@ func (p *Panel) releasePTT() {
 // spoken takes every frame of the microphone. The one in which the key went down
 // and the one in which it came up are both sent.
 func (p *Panel) spoken(frame amrwb.PCM) {
+	if p.test != nil && p.test.recording {
+		p.test.recorded = append(p.test.recorded, frame[:]...)
+	}
 	if c := p.client.Load(); c != nil && p.press.open {
 		c.Speak(frame)
 	}

@@ -37,6 +37,7 @@ type Status struct {
 	Keys        map[board.Role]gpio.KeyState `json:"keys"`
 	Faults      []string                     `json:"faults,omitempty"`
 
+	Sound     bool         `json:"-"` // microphone and speaker work
 	Pressing  bool         `json:"-"` // a press has yet to be sent or refused
 	Playing   bool         `json:"-"` // speech is coming out of the speaker
 	Sent      int          `json:"-"` // frames, in presses that have ended
@@ -65,6 +66,8 @@ type Panel struct {
 	settings     document.PanelSettings
 	press        press
 	alarm        alarm
+	test         *selfTest // nil while there is none
+	trouble      bool      // the node's
 	transmitting bool
 	sent         int
 }
@@ -101,9 +104,10 @@ func Start(hardware *board.Hardware, log *slog.Logger) *Panel {
 func (p *Panel) post(event func()) {
 	p.loop.Post(func() {
 		event()
+		p.yieldTest()
 		p.light(board.TransmitLamp, p.transmitting)
 		p.light(board.ReceiveLamp, p.talker() != "")
-		p.light(board.FaultLamp, len(p.faults) > 0 || p.group().problem != "")
+		p.light(board.FaultLamp, p.trouble || len(p.faults) > 0 || p.group().problem != "")
 		p.light(board.AlarmLamp, p.keepAlarm())
 	})
 }
@@ -139,6 +143,9 @@ func (p *Panel) talker() string {
 }
 
 func (p *Panel) light(role board.Role, on bool) {
+	if p.test != nil {
+		on = role == p.test.lamp
+	}
 	if lamp, wired := p.hardware.Lamps[role]; wired && p.lit[role] != on {
 		p.lit[role] = on
 		if err := lamp.Light(on); err != nil {
@@ -173,7 +180,7 @@ func (p *Panel) Assign(login client.Login, groups []string, settings document.Pa
 		p.faults[linkFault] = "the panel has not logged on yet"
 	})
 	if login.User == "" || len(groups) == 0 {
-		p.Report(linkFault, "the plan names no user or no group for the panel")
+		p.report(linkFault, "the plan names no user or no group for the panel")
 		return nil
 	}
 	position, _ := mcptt.ParsePosition(settings.Position) // the plan has checked it
@@ -188,8 +195,11 @@ func (p *Panel) Assign(login client.Login, groups []string, settings document.Pa
 	return err
 }
 
-// Report raises a fault about something, or clears it if why is empty.
-func (p *Panel) Report(about, why string) { p.post(func() { p.setFault(about, why) }) }
+// ShowTrouble lights the fault lamp for a fault that is not the panel's own.
+func (p *Panel) ShowTrouble(on bool) { p.post(func() { p.trouble = on }) }
+
+// report raises a fault about something, or clears it if why is empty.
+func (p *Panel) report(about, why string) { p.post(func() { p.setFault(about, why) }) }
 
 // setFault logs a change, and only that.
 func (p *Panel) setFault(about, why string) {
@@ -210,6 +220,7 @@ func (p *Panel) Status() (s Status) {
 		g := p.group()
 		ready := g.available && p.client.Load() != nil && len(p.keys) == len(p.hardware.Keys)
 		s = Status{Ready: ready, Group: g.name, Talker: p.talker(), Keys: maps.Clone(p.keys)}
+		s.Sound = p.faults[microphoneFault]+p.faults[speakerFault] == ""
 		s.Pressing, s.Playing, s.Sent = p.press.pending, p.playing.Load(), p.sent
 		for _, g := range p.parties() {
 			if !g.condition.Quiet() {

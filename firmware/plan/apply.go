@@ -14,6 +14,18 @@ import (
 // so this is the one chance to tell somebody.
 type Secret struct{ User, Secret string }
 
+// DescribeSecrets is a table for people, or nothing.
+func DescribeSecrets(secrets []Secret) string {
+	if len(secrets) == 0 {
+		return ""
+	}
+	text := []byte("These secrets were generated. Note them now: they are stored only as hashes.\n")
+	for _, s := range secrets {
+		text = fmt.Appendf(text, "  %-20s %s\n", s.User, s.Secret)
+	}
+	return string(text)
+}
+
 // Apply makes set say what the plan says. Users and groups that the plan lacks
 // are removed. What a plan cannot state, such as a group's rules, is kept.
 func (p *Plan) Apply(set *document.Set) ([]Secret, error) {

@@ -8,6 +8,11 @@ import (
 	"keyup/firmware/mcptt"
 )
 
+// Export is the plan of a set, as a file.
+func Export(set *document.Set) []byte {
+	return append([]byte("# Secrets are stored only as hashes, so none is here. This node keeps them on import.\n"), Of(set).Marshal()...)
+}
+
 // Of is the reverse of Apply: applied to set, its result changes nothing. It has
 // no secrets, because the set has only their hashes.
 func Of(set *document.Set) *Plan {

@@ -121,6 +121,11 @@ func Parse(name string, data []byte) (*Plan, error) {
 // Absent keys play no part, so it stays the same when a release adds keys.
 func (p *Plan) Fingerprint() string { return fmt.Sprintf("%x", sha256.Sum256(p.Marshal())) }
 
+// Summary is a few words by which people know the plan again.
+func (p *Plan) Summary() string {
+	return fmt.Sprintf("domain %s; users: %d; groups: %d", p.Domain, len(p.Users), len(p.Groups))
+}
+
 // Marshal writes the plan as YAML.
 func (p *Plan) Marshal() []byte {
 	var b bytes.Buffer

@@ -213,7 +213,7 @@ func TestAWrongPlanIsRefusedWithItsLine(t *testing.T) {
 		`:2: the id "mcptt" is the node's own`:    "domain: d\nusers: [{id: mcptt}]",
 		`:3: sip is "hq", but must be an IP`:      start + "upstreams: [{domain: h, sip: hq, user: u}]",
 		"indent with spaces, not tabs":            "domain: d\nusers:\n\t- id: a",
-		"line 2 is not UTF-8":                     "domain: d\nusers: [{id: a, name: Jos\xe9}]",
+		"line 2 is not UTF-8":                     "domain: d\nusers: [{id: a, name: \xcf\xee\xe6\xe0\xf0}]",
 		"exceeded max depth":                      "domain: " + strings.Repeat("[", 1_000_000),
 		"more than 2000000 values":                "domain: d\ngroups: [&g {id: g, members: [" + strings.Repeat("a,", 2000) + "]}" + strings.Repeat(",*g", 2000) + "]",
 		"more than 20000 users":                   "domain: d\nusers: [&u {id: a}" + strings.Repeat(",*u", maxUsers) + "]",

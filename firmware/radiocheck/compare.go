@@ -33,6 +33,22 @@ func Compare(said, heard sound.Clip) (lag time.Duration, likeness float64) {
 	return lag, likeness
 }
 
+// Share is how much of said is anywhere in heard, going by its loud tenths of a
+// second. It is for a sound card that keeps poor time, as an emulated one does.
+func Share(said, heard sound.Clip) float64 {
+	echo := resample.All(heard.Samples, heard.Rate, compareRate)
+	var pieces, found float64
+	for piece := range slices.Chunk(resample.All(said.Samples, said.Rate, compareRate), pieceLength/2) {
+		if len(piece) == pieceLength/2 && slices.Max(piece) > 2000 {
+			pieces++
+			if _, likeness := find(piece, echo); likeness > 0.85 {
+				found++
+			}
+		}
+	}
+	return found / pieces
+}
+
 func find(piece, within []int16) (offset int, best float64) {
 	energy := float64(dot(piece, piece))
 	for at := range len(within) - len(piece) {

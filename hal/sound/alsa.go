@@ -84,6 +84,7 @@ type pcm struct {
 	rate     int
 	channels int
 	frames   []int16
+	release  func() // the thread's priority
 }
 
 func (a ALSA) open(capture bool) (Stream, error) {
@@ -98,10 +99,11 @@ func (a ALSA) open(capture bool) (Stream, error) {
 	}
 	for _, rate := range []int{48000, 16000, 44100, 32000} {
 		if err = p.configure(rate); err == nil {
+			p.release = realTime()
 			return p, nil
 		}
 	}
-	p.Close()
+	_ = unix.Close(p.fd)
 	return nil, fmt.Errorf("%s cannot do 16 bits at 16, 32, 44.1 or 48 kHz: %w", path, err)
 }
 
@@ -134,7 +136,11 @@ func (p *pcm) configure(rate int) error {
 }
 
 func (p *pcm) Rate() int { return p.rate }
-func (p *pcm) Close()    { _ = unix.Close(p.fd) }
+
+func (p *pcm) Close() {
+	p.release()
+	_ = unix.Close(p.fd)
+}
 
 // Transfer plays on all channels, and records the first.
 func (p *pcm) Transfer(samples []int16) error {

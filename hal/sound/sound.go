@@ -14,7 +14,7 @@ type Card interface {
 	Speaker() (Stream, error)
 }
 
-// A Stream is one direction of a card, for one goroutine.
+// A Stream is one direction of a card, for the goroutine that has opened it.
 type Stream interface {
 	// Rate is in hertz, and a multiple of 50.
 	Rate() int

@@ -42,6 +42,7 @@ type Relay struct {
 
 	mu       sync.Mutex // among control code, and the reader's chores
 	retired  []int      // sockets for the reader to close, so that it never uses a stale one
+	waiting  []chan struct{}
 	stopping bool
 }
 
@@ -160,6 +161,21 @@ func (r *Relay) Close() {
 	<-r.done
 }
 
+// Await returns once the reader has come round to its chores, and so is not stuck.
+func (r *Relay) Await() {
+	came := make(chan struct{})
+	r.mu.Lock()
+	if !r.stopping {
+		r.waiting = append(r.waiting, came)
+		r.callReader()
+	}
+	r.mu.Unlock()
+	select {
+	case <-came:
+	case <-r.done:
+	}
+}
+
 func (r *Relay) callReader() { _, _ = unix.Write(r.wake, []byte{1, 0, 0, 0, 0, 0, 0, 0}) }
 
 // chores closes retired sockets, and reports whether to go on. If control code
@@ -176,7 +192,10 @@ func (r *Relay) chores() bool {
 		_ = unix.EpollCtl(r.epoll, unix.EPOLL_CTL_DEL, fd, nil)
 		_ = unix.Close(fd)
 	}
-	r.retired = nil
+	for _, came := range r.waiting {
+		close(came)
+	}
+	r.retired, r.waiting = nil, nil
 	if r.stopping {
 		_ = unix.Close(r.wake)
 	}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"regexp"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -57,6 +58,26 @@ func Decode(data []byte, codePage string) ([]byte, error) {
 		}
 	}
 	return data, nil
+}
+
+// notWestern is for text that was read as Windows-1252. In another script than
+// Latin, whole words lie above ASCII. And UTF-8 with one stray byte shows as pairs
+// that no Western word has.
+var notWestern = regexp.MustCompile(`[\x{a1}-\x{ff}]{3}|[\x{80}-\x{9f}\x{fffd}]|[ÂÃ][^\x00-\x7f]|â€`)
+
+// Western reports whether Windows-1252 was a sound guess for text.
+func Western(text string) bool { return !notWestern.MatchString(text) }
+
+// Guess is Decode for a file whose code page nobody can name. It takes what
+// Notepad calls ANSI, if that looks Western.
+func Guess(data []byte) ([]byte, error) {
+	text, err := Decode(data, "")
+	if errors.As(err, new(NotUTF8Error)) {
+		if text, fault := Decode(data, "windows-1252"); fault == nil && Western(string(text)) {
+			return text, nil
+		}
+	}
+	return text, err
 }
 
 func detect(data []byte, codePage string) (encoding.Encoding, error) {

@@ -23,6 +23,9 @@ import (
 // maxValues bounds what aliases can multiply. A plan of 10,000 users has 200,000.
 const maxValues = 2_000_000
 
+// ErrEmpty is a file of nothing but comments.
+var ErrEmpty = errors.New("the file is empty")
+
 // A File has been decoded, and still knows where its values stood.
 type File struct {
 	name   string
@@ -33,7 +36,7 @@ type File struct {
 // Decode fills the struct that v points to, by its yaml tags. It is strict about
 // keys, and takes text as written: 007 and no stay text where text is wanted.
 func Decode(name string, data []byte, v any) (*File, error) {
-	text, err := textfile.Decode(data, "")
+	text, err := textfile.Guess(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; save the file as UTF-8", name, err)
 	}
@@ -41,7 +44,7 @@ func Decode(name string, data []byte, v any) (*File, error) {
 	var document, second yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("%s: the file is empty", name)
+		return nil, fmt.Errorf("%s: %w", name, ErrEmpty)
 	} else if err != nil {
 		return nil, syntaxError(name, text, err)
 	}

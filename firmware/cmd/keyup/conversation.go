@@ -8,16 +8,16 @@ import (
 
 	"keyup/firmware/client"
 	"keyup/firmware/mcptt"
-	"keyup/firmware/node"
 	"keyup/hal/sound"
 	"keyup/media/amrwb"
+	"keyup/storage/logs"
 )
 
 // A conversation is one run of `keyup talk`.
 type conversation struct {
 	*talkCommand
 	client   *client.Client
-	out      *node.Spool
+	out      *logs.Spool
 	recorder *sound.Recorder
 	speech   []int16 // what is left to say
 	deadline <-chan time.Time

@@ -14,8 +14,10 @@ import (
 	"github.com/alecthomas/kong"
 
 	"keyup/board"
-	"keyup/firmware/node"
+	"keyup/firmware/appliance"
 	"keyup/hal/sound"
+	"keyup/images/system"
+	"keyup/storage/logs"
 	"keyup/storage/textfile"
 )
 
@@ -32,6 +34,22 @@ type commands struct {
 }
 
 func main() {
+	if os.Args[0] == system.InitName && os.Getpid() == 1 {
+		system.Init()
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	context.AfterFunc(ctx, stop)   // so that a second signal is final
+	signal.Ignore(syscall.SIGPIPE) // a reader of our output that goes away must not end the calls
+	run := runCommandLine
+	if os.Getppid() == 1 && (os.Args[0] == system.NodeName || os.Args[0] == system.NetworkName) {
+		run = runForInit
+	}
+	if err := run(ctx); err != nil {
+		fail(exitFailed, err)
+	}
+}
+
+func runCommandLine(ctx context.Context) error {
 	parser := kong.Must(&commands{}, kong.Name("keyup"),
 		kong.Description("Mission-critical push-to-talk (3GPP MCPTT) for an isolated network."),
 		kong.Vars{"data": defaultData(), "boards": strings.Join(board.Names(), ", ")})
@@ -43,13 +61,18 @@ func main() {
 	if err != nil {
 		fail(exitUsage, err)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	context.AfterFunc(ctx, stop)   // so that a second signal is final
-	signal.Ignore(syscall.SIGPIPE) // a reader of our output that goes away must not end the calls
 	command.BindTo(ctx, (*context.Context)(nil))
-	if err := command.Run(); err != nil {
-		fail(exitFailed, err)
+	return command.Run()
+}
+
+// runForInit is one of the two processes that the image's init keeps running.
+func runForInit(ctx context.Context) error {
+	log, flush := newLog(slog.LevelInfo)
+	defer flush()
+	if os.Args[0] == system.NetworkName {
+		return system.Network(ctx, os.Args[1], log)
 	}
+	return appliance.Run(ctx, log)
 }
 
 func fail(status int, err error) {
@@ -93,8 +116,8 @@ func defaultData() string {
 
 // newLog logs to standard error, and never makes anything wait.
 func newLog(level slog.Leveler) (log *slog.Logger, flush func()) {
-	spool := node.NewSpool(os.Stderr)
-	return slog.New(node.NewLogHandler(spool, level)), spool.Close
+	spool := logs.NewSpool(os.Stderr)
+	return slog.New(logs.NewHandler(spool, level)), spool.Close
 }
 
 func readWAV(path string) (sound.Clip, error) {

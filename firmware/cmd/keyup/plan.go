@@ -100,7 +100,7 @@ func (c *importCommand) conclude(ctx context.Context, session *control.Session, 
 		if err := session.Commit(change); err != nil {
 			return err
 		}
-		fmt.Print("Applied to ", c.Data, ".\n", describeSecrets(secrets))
+		fmt.Print("Applied to ", c.Data, ".\n", plan.DescribeSecrets(secrets))
 	}
 	return nil
 }
@@ -143,7 +143,7 @@ func (c *exportCommand) Run() error {
 	var content []byte
 	switch p, format := plan.Of(session.Set), strings.ToLower(cmp.Or(c.Format, strings.TrimPrefix(filepath.Ext(c.File), "."), "yaml")); format {
 	case "yaml", "yml":
-		content = append([]byte("# Secrets are stored only as hashes, so none is here. This node keeps them on import.\n"), p.Marshal()...)
+		content = plan.Export(session.Set)
 	case "csv":
 		content = table.WriteCSV(p.ICS205())
 	case "xlsx":
@@ -166,10 +166,5 @@ func replaceFile(path string, content []byte) error {
 	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
 		return os.WriteFile(path, content, 0o644)
 	}
-	fresh := fmt.Sprint(path, ".", os.Getpid(), ".new")
-	defer os.Remove(fresh)
-	if err := os.WriteFile(fresh, content, 0o644); err != nil {
-		return err
-	}
-	return os.Rename(fresh, path)
+	return textfile.Replace(path, content, 0o644)
 }

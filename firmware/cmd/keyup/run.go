@@ -14,6 +14,8 @@ import (
 	"keyup/firmware/panel"
 	"keyup/firmware/plan"
 	"keyup/firmware/radiocheck"
+	"keyup/hal/watchdog"
+	"keyup/storage/logs"
 )
 
 type runCommand struct {
@@ -22,7 +24,7 @@ type runCommand struct {
 	Board      string `default:"none" help:"The panel's hardware: none, ${boards}, or a board file." placeholder:"NAME|FILE"`
 	Listen     string `default:"0.0.0.0" help:"The address to serve on (${default})." placeholder:"IP"`
 	SIPPort    uint16 `default:"5060" help:"For UDP and TCP (${default}); 0 takes a free one." name:"sip-port" placeholder:"N"`
-	HTTPPort   uint16 `default:"8080" help:"For health and documents (${default}); 0 takes a free one." name:"http-port" placeholder:"N"`
+	HTTPPort   uint16 `default:"8080" help:"For health, documents and administration (${default}); 0 takes a free one." name:"http-port" placeholder:"N"`
 	RadioCheck string `help:"Start with a radio check on a simulated board, and save the sound here." placeholder:"DIR"`
 	Verbose    bool   `help:"Also log each refusal and each grant of the floor."`
 }
@@ -67,7 +69,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 	}
 	log, flush := newLog(level)
 	defer flush()
-	out := node.NewSpool(os.Stdout)
+	out := logs.NewSpool(os.Stdout)
 	defer out.Close()
 
 	settings.Log = log
@@ -76,7 +78,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer n.Close()
-	fmt.Fprint(out, describeSecrets(n.Secrets))
+	fmt.Fprint(out, plan.DescribeSecrets(n.Secrets))
 	if set := n.Library.Current(); set.Domain == "" {
 		fmt.Fprintln(out, "The node has no plan yet, so no call can be made. Give it one with --plan, or keyup plan import.")
 	}
@@ -90,17 +92,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 	if level.Set(usual); sim != nil {
 		defer sim.attach(n.Sim, cmp.Or(n.Library.Current().Panel.Hold, panel.DefaultHold), out)()
 	}
-	<-ctx.Done()
+	manager := watchdog.Systemd()
+	n.WhileProgressing(ctx, func() { _ = manager.Feed() })
 	return nil
-}
-
-func describeSecrets(secrets []plan.Secret) string {
-	if len(secrets) == 0 {
-		return ""
-	}
-	text := []byte("These secrets were generated. Note them now: they are stored only as hashes.\n")
-	for _, s := range secrets {
-		text = fmt.Appendf(text, "  %-20s %s\n", s.User, s.Secret)
-	}
-	return string(text)
 }

@@ -15,11 +15,11 @@ import (
 
 	"keyup/firmware/client"
 	"keyup/firmware/document"
-	"keyup/firmware/node"
 	"keyup/hal/sound"
 	"keyup/media/amrwb"
 	"keyup/media/resample"
 	"keyup/media/udp"
+	"keyup/storage/logs"
 )
 
 type talkCommand struct {
@@ -50,7 +50,7 @@ func (c *talkCommand) Run(ctx context.Context) (err error) {
 	}
 	log, flush := newLog(slog.LevelWarn)
 	defer flush()
-	talk.out = node.NewSpool(os.Stdout)
+	talk.out = logs.NewSpool(os.Stdout)
 	defer talk.out.Close()
 
 	events := make(chan client.Event, 1024) // read every 20 ms at the least

@@ -15,12 +15,7 @@ import (
 // headRows is how far down a header is looked for while the separator is open.
 const headRows = 100
 
-var (
-	separatorLine = regexp.MustCompile(`^"?sep=(.)"?\n`)
-	// In another script than Latin, whole words lie above ASCII. And UTF-8 with
-	// one stray byte shows as pairs that no Western word has.
-	notWestern = regexp.MustCompile(`[\x{a1}-\x{ff}]{3}|[\x{80}-\x{9f}\x{fffd}]|[ÂÃ][^\x00-\x7f]|â€`)
-)
+var separatorLine = regexp.MustCompile(`^"?sep=(.)"?\n`)
 
 func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string, err error) {
 	text, err := textfile.Decode(data, o.Encoding)
@@ -55,7 +50,7 @@ func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string,
 	}
 	for _, row := range sheet.Rows {
 		for column, cell := range row.Cells {
-			if notWestern.MatchString(cell) {
+			if !textfile.Western(cell) {
 				return nil, nil, sheet.Errorf(row.Number, column, "the text is neither sound UTF-8 nor Western; correct it, or name its code page, such as --encoding windows-1251")
 			}
 		}

@@ -8,14 +8,14 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"net"
+	"net/http"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/icholy/digest"
-
-	"keyup/firmware/document"
 )
 
 const nonceLife = 5 * time.Minute
@@ -57,14 +57,28 @@ func (d *Digest) nonce(issued time.Duration, peer string) string {
 	return fmt.Sprintf("%x.%.12x", int64(issued), mac.Sum(nil))
 }
 
+// A Login looks a user name up. The hash is empty if there is no such user.
+type Login func(name string) (user, hash string)
+
+// Admit authenticates an HTTP request, or else adds the challenge for its 401.
+func (d *Digest) Admit(w http.ResponseWriter, r *http.Request, realm string, login Login) (user string, admitted bool) {
+	peer, _, _ := net.SplitHostPort(r.RemoteAddr)
+	user, uri, err := d.Verify(realm, login, r.Header.Get("Authorization"), r.Method, peer)
+	if err != nil || uri != r.RequestURI {
+		w.Header().Set("WWW-Authenticate", d.Challenge(realm, peer, err))
+		return "", false
+	}
+	return user, true
+}
+
 // Verify returns the user whom an Authorization value proves, and the URI that
 // it was computed for.
-func (d *Digest) Verify(set *document.Set, authorization, method, peer string) (user, uri string, err error) {
+func (d *Digest) Verify(realm string, login Login, authorization, method, peer string) (user, uri string, err error) {
 	given, err := digest.ParseCredentials(authorization)
-	if err != nil || given.Response == "" || given.Realm != set.Domain {
+	if err != nil || given.Response == "" || given.Realm != realm {
 		return "", "", ErrAbsent
 	}
-	user, hash := set.Login(given.Username)
+	user, hash := login(given.Username)
 	challenge := &digest.Challenge{Realm: given.Realm, Nonce: given.Nonce}
 	if given.QOP != "" {
 		challenge.QOP = []string{"auth"}

@@ -1,6 +1,6 @@
 // Package controlling is the controlling MCPTT function: it admits clients to
-// calls, keeps the groups' emergencies, and runs each call on a goroutine of its own. It sees legs, and no
-// SIP. Clause numbers refer to TS 24.379.
+// calls, keeps the groups' emergencies, and runs each call on a goroutine of its
+// own. It sees legs, and no SIP. Clause numbers refer to TS 24.379.
 package controlling
 
 import (
@@ -78,6 +78,16 @@ func (f *Function) Stats() Stats {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load()}
+}
+
+// Await returns once each call, with its floor control, has come round to an event.
+func (f *Function) Await() {
+	f.mu.Lock()
+	calls := slices.Collect(maps.Values(f.calls))
+	f.mu.Unlock()
+	for _, c := range calls {
+		c.loop.Do(func() {})
+	}
 }
 
 // CountStranger counts a floor datagram on the trunk from no session.

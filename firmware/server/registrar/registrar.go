@@ -81,7 +81,7 @@ func find(bindings []*Binding, user string) *Binding {
 
 // Register answers a REGISTER, or returns why not.
 func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
-	user, _, err := g.digest.Verify(set, r.Header("Authorization"), r.Method, r.Flow.String())
+	user, _, err := g.digest.Verify(set.Domain, set.Login, r.Header("Authorization"), r.Method, r.Flow.String())
 	if err != nil && !errors.Is(err, auth.ErrWrong) {
 		return (&mcptt.Refusal{Status: 401}).With("WWW-Authenticate", g.digest.Challenge(set.Domain, r.Flow.String(), err))
 	}

@@ -5,7 +5,6 @@ import (
 	"io"
 	"log/slog"
 	"mime"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -54,10 +53,8 @@ func (s *Server) serve(x *exchange) (err error) {
 	if set.Domain == "" {
 		return refusal{http.StatusServiceUnavailable, "the node has no plan yet"}
 	}
-	peer, _, _ := net.SplitHostPort(x.RemoteAddr)
-	user, uri, err := s.digest.Verify(set, x.Header.Get("Authorization"), x.Method, peer)
-	if err != nil || uri != x.RequestURI {
-		x.w.Header().Set("WWW-Authenticate", s.digest.Challenge(set.Domain, peer, err))
+	user, admitted := s.digest.Admit(x.w, x.Request, set.Domain, set.Login)
+	if !admitted {
 		return refusal{http.StatusUnauthorized, "give your ID and secret by digest authentication"}
 	}
 	path := strings.NewReplacer("%7E", "~", "%7e", "~").Replace(strings.TrimPrefix(x.URL.EscapedPath(), Root))

@@ -1,4 +1,4 @@
-package node
+package logs
 
 import (
 	"bufio"
@@ -15,7 +15,7 @@ func TestAStuckConsoleCostsLinesAndNoTime(t *testing.T) {
 		console, w := io.Pipe()
 		spool := NewSpool(w)
 		defer spool.Close()
-		log := slog.New(NewLogHandler(spool, slog.LevelInfo))
+		log := slog.New(NewHandler(spool, slog.LevelInfo))
 		time.Sleep(1500 * time.Millisecond)
 		log.Info("first", "user", "a\nb")
 		synctest.Wait()

@@ -1,4 +1,6 @@
-package node
+// Package logs keeps logging from costing anything that matters: it never makes
+// its caller wait, and never fills a disk.
+package logs
 
 import (
 	"fmt"
@@ -62,9 +64,9 @@ func (s *Spool) Close() {
 	}
 }
 
-// NewLogHandler writes lines of text. The date may be wrong and may jump, so a
+// NewHandler writes lines of text. The date may be wrong and may jump, so a
 // line is stamped with its number and the seconds since the start instead.
-func NewLogHandler(w io.Writer, level slog.Leveler) slog.Handler {
+func NewHandler(w io.Writer, level slog.Leveler) slog.Handler {
 	start := time.Now()
 	var lines atomic.Uint64
 	return slog.NewTextHandler(w, &slog.HandlerOptions{Level: level, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {

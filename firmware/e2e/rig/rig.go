@@ -1,0 +1,208 @@
+// Package rig runs programs and whole images for the tests and the benchmark, and
+// watches them from outside. All that it starts is ended by a clean-up.
+package rig
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"regexp"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// Patience allows for an emulator on a busy machine.
+const Patience = 3 * time.Minute
+
+// T is a test, or the benchmark.
+type T interface {
+	Helper()
+	Fatalf(format string, args ...any)
+	Logf(format string, args ...any)
+	Failed() bool
+	Cleanup(func())
+	TempDir() string
+}
+
+// A Process is a program that has been started.
+type Process struct {
+	Cmd  *exec.Cmd
+	t    T
+	done chan struct{}
+
+	mu   sync.Mutex
+	out  bytes.Buffer
+	seen int // by Next
+}
+
+// Launch starts cmd, and collects all that it prints.
+func Launch(t T, cmd *exec.Cmd) *Process {
+	t.Helper()
+	p := &Process{Cmd: cmd, t: t, done: make(chan struct{})}
+	cmd.Stdout, cmd.Stderr = p, p
+	if err := cmd.Start(); errors.Is(err, exec.ErrNotFound) {
+		t.Fatalf("%v; the Makefile's targets install it", err)
+	} else if err != nil {
+		t.Fatalf("%v", err)
+	}
+	go func() {
+		defer close(p.done)
+		_ = cmd.Wait()
+	}()
+	t.Cleanup(func() {
+		if p.Kill(); t.Failed() && p.Output() != "" {
+			t.Logf("%v said:\n%s", cmd.Args, p.Output())
+		}
+	})
+	return p
+}
+
+// Shell runs a script, which must succeed, with args as $1 and so on.
+func Shell(t T, script string, args ...string) string {
+	t.Helper()
+	cmd := exec.Command("sh", append([]string{"-ec", "PATH=$PATH:/usr/sbin:/sbin\n" + script, "sh"}, args...)...)
+	said, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s %q: %v\n%s", script, args, err, said)
+	}
+	return string(said)
+}
+
+func (p *Process) Write(b []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.out.Write(b)
+}
+
+// Output is all so far.
+func (p *Process) Output() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.out.String()
+}
+
+// Signal does nothing once the process has ended.
+func (p *Process) Signal(s syscall.Signal) { _ = p.Cmd.Process.Signal(s) }
+
+// Wait is for a process that has limits of its own.
+func (p *Process) Wait() { <-p.done }
+
+// Kill waits for the end.
+func (p *Process) Kill() {
+	p.Signal(syscall.SIGKILL)
+	p.Wait()
+}
+
+// Says waits for output that matches, and returns the groups of the match.
+func (p *Process) Says(pattern string) []string {
+	p.t.Helper()
+	return p.await(pattern, new(int))
+}
+
+// Next is Says for what comes after the last match of Next.
+func (p *Process) Next(pattern string) []string {
+	p.t.Helper()
+	return p.await(pattern, &p.seen)
+}
+
+func (p *Process) await(pattern string, from *int) []string {
+	p.t.Helper()
+	wanted := regexp.MustCompile(pattern)
+	for deadline, ended := time.Now().Add(Patience), false; ; {
+		text := p.Output()[*from:]
+		if match := wanted.FindStringSubmatch(text); match != nil {
+			*from += wanted.FindStringIndex(text)[1]
+			return match[1:]
+		}
+		if ended || time.Now().After(deadline) {
+			p.t.Fatalf("%s never said %q", p.Cmd.Args[0], pattern)
+		}
+		select {
+		case <-p.done:
+			ended = true
+		case <-time.After(10 * time.Millisecond):
+		}
+	}
+}
+
+// Exits waits for the end, which must have the status, and returns the output.
+func (p *Process) Exits(want int) string {
+	p.t.Helper()
+	select {
+	case <-p.done:
+	case <-time.After(Patience):
+		p.t.Fatalf("%v does not end", p.Cmd.Args)
+	}
+	if got := p.Cmd.ProcessState.ExitCode(); got != want {
+		p.t.Fatalf("%v ended with status %d, want %d", p.Cmd.Args, got, want)
+	}
+	return p.Output()
+}
+
+// Interrupt is Ctrl-C, which must end the process well.
+func (p *Process) Interrupt() string {
+	p.t.Helper()
+	p.Signal(syscall.SIGINT)
+	return p.Exits(0)
+}
+
+// Eventually waits for something that must come.
+func Eventually(t T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); !done(); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("never: %s", what)
+		}
+	}
+}
+
+const isolatedMark = "KEYUP_ISOLATED"
+
+// Isolated runs this program again, with args, in network and mount namespaces of its
+// own, and reports whether this is that run. There it is root, and nothing that it
+// sends can leave. Elsewhere it returns what that run has printed.
+func Isolated(t T, args ...string) (inside bool, said string) {
+	t.Helper()
+	if os.Getenv(isolatedMark) != "" {
+		Shell(t, "ip link set lo up")
+		return true, ""
+	}
+	again := exec.Command(os.Args[0], args...)
+	again.Env = append(os.Environ(), isolatedMark+"=1", "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	again.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS}
+	if os.Geteuid() != 0 {
+		again.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
+		again.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		again.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
+	p := Launch(t, again)
+	p.Wait()
+	return false, p.Exits(0)
+}
+
+// A Test can be run again by its name.
+type Test interface {
+	T
+	Name() string
+}
+
+// Alone is Isolated for one test.
+func Alone(t Test) bool {
+	t.Helper()
+	inside, said := Isolated(t, "-test.run", "^"+t.Name()+"$", "-test.v", "-test.timeout", "20m")
+	t.Logf("%s", said)
+	return inside
+}
+
+func must[V any](v V, err error) V {
+	check(err)
+	return v
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
