@@ -41,8 +41,11 @@ const Virt = "-M virt,acpi=off -cpu cortex-a53 -smp 2 -m 512 -drive if=virtio,fo
 	" -device virtio-net-pci,netdev=cable,romfile=,mac=" + GuestMAC + " -netdev tap,id=cable,ifname=cable,script=no,downscript=no"
 
 // HDA is a sound card that hears mic.raw and plays into speaker.raw, in stereo at 48 kHz.
+// Files have no clock. The speaker keeps time by taking one buffer at each of QEMU's
+// ticks of 10 ms; the microphone runs fast.
 const HDA = "-device intel-hda -device hda-duplex,audiodev=files -audiodev alsa,id=files,in.dev=mic,out.dev=speaker,in.frequency=48000," +
-	"out.frequency=48000,in.try-poll=off,out.try-poll=off,in.period-length=5000,in.buffer-length=20000"
+	"out.frequency=48000,in.try-poll=off,out.try-poll=off,in.period-length=5000,in.buffer-length=20000," +
+	"out.period-length=5000,out.buffer-length=10000"
 
 // Boot is BootSlowly without the two seconds in which U-Boot waits for a key.
 func (c Card) Boot(devices ...string) *Machine {
