@@ -53,7 +53,7 @@ func (b *bench) startNode(dir string, plan []byte) (pid int, sip netip.AddrPort)
 // startKeyup sets a prearranged call up by SIP, with the floor granted to u0.
 func (b *bench) startKeyup(r *relay) {
 	sockets := append([]socket{b.newSocket()}, r.listeners...)
-	pid, sip := b.startNode(b.tempDir(), planOf(len(sockets), 1, len(sockets)))
+	pid, sip := b.startNode(b.TempDir(), planOf(len(sockets), 1, len(sockets)))
 	crew := make([]*handset.Handset, len(sockets))
 	for i := range crew {
 		crew[i] = handset.New(b, sip, fmt.Sprint("u", i), domain)
@@ -78,7 +78,7 @@ func (b *bench) startKeyup(r *relay) {
 // meets jitter buffers that have yet to learn: the slowest case.
 func (b *bench) mouthToEar() {
 	const rounds, stations = 10, 4
-	_, sip := b.startNode(b.tempDir(), planOf(stations, 1, stations))
+	_, sip := b.startNode(b.TempDir(), planOf(stations, 1, stations))
 	phrase := radiocheck.Phrase()
 	speech := radiocheck.Speech(sound.Clip{Rate: phrase.Rate, Samples: phrase.Samples[:phrase.Rate]})
 	var delays []time.Duration

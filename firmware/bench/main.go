@@ -15,13 +15,13 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// A bench is one run. It is also a handset.T.
+// A bench is one run. It is also a rig.T.
 type bench struct {
 	Keyup     string   `help:"The binary to measure." required:""`
 	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
 	Listeners int      `default:"100" help:"For the relay."`
 	Frames    int      `default:"1500" help:"Packets through each relay."`
-	Only      []string `help:"Some of: relay, mouth-to-ear, permit-tone, emergency, plan."`
+	Only      []string `help:"Some of: relay, mouth-to-ear, permit-tone, emergency, plan, image."`
 
 	interrupted <-chan struct{}
 	cleanups    []func()
@@ -38,7 +38,7 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func()
-	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}, {"permit-tone", b.permitTone}, {"emergency", b.emergencies}, {"plan", b.plans}} {
+	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}, {"permit-tone", b.permitTone}, {"emergency", b.emergencies}, {"plan", b.plans}, {"image", b.images}} {
 		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
 			b.scope(part.run)
 			fmt.Println()
@@ -61,6 +61,8 @@ func (b *bench) scope(f func()) {
 
 func (*bench) Helper()                           {}
 func (*bench) Fatalf(format string, args ...any) { panic(fmt.Sprintf(format, args...)) }
+func (*bench) Logf(string, ...any)               {}
+func (*bench) Failed() bool                      { return false }
 func (b *bench) Cleanup(f func())                { b.cleanups = append(b.cleanups, f) }
 
 func (b *bench) sleep(d time.Duration) {
@@ -71,7 +73,8 @@ func (b *bench) sleep(d time.Duration) {
 	}
 }
 
-func (b *bench) tempDir() string {
+// TempDir is removed with its scope.
+func (b *bench) TempDir() string {
 	dir := must(os.MkdirTemp("", "keyup-bench"))
 	b.Cleanup(func() { _ = os.RemoveAll(dir) })
 	return dir

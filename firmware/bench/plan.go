@@ -12,7 +12,7 @@ func (b *bench) plans() {
 	var loads, restarts [2][]time.Duration
 	for range rounds {
 		for size, factor := range []int{1, 10} {
-			plan, dir := planOf(factor*users, factor*groups, members), b.tempDir()
+			plan, dir := planOf(factor*users, factor*groups, members), b.TempDir()
 			for _, times := range []*[]time.Duration{&loads[size], &restarts[size]} {
 				b.scope(func() {
 					start := time.Now()

@@ -20,7 +20,7 @@ import (
 func (m *manager) followDHCP(ctx context.Context, port *net.Interface, assign func(assignment) error) error {
 	var current assignment
 	use := func(a assignment) error {
-		if a == current || ctx.Err() != nil {
+		if a == current {
 			return nil
 		}
 		current = a
@@ -40,6 +40,8 @@ func (m *manager) followDHCP(ctx context.Context, port *net.Interface, assign fu
 			m.leasedUntil = asked
 		}
 		switch a := m.offered(lease); {
+		case ctx.Err() != nil: // the link has gone
+			err = nil
 		case a.address.IsValid():
 			lasts := min(max(lease.ACK.IPAddressLeaseTime(time.Hour), 10*time.Second), 24*time.Hour)
 			m.leasedUntil, wait, err = asked.Add(lasts), lasts/2, use(a)

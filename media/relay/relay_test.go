@@ -166,3 +166,24 @@ func TestClosingAStreamFreesItsPort(t *testing.T) {
 	}
 	again.Close()
 }
+
+func TestAwaitWaitsForTheReader(t *testing.T) {
+	r, err := open(netip.MustParseAddr("127.0.0.1"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	came := make(chan struct{})
+	go func() {
+		r.Await()
+		close(came)
+	}()
+	select {
+	case <-came:
+		t.Error("it has returned, and no reader runs")
+	case <-time.After(100 * time.Millisecond):
+	}
+	go r.run()
+	<-came
+	r.Close()
+	r.Await()
+}

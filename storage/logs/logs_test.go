@@ -2,8 +2,10 @@ package logs
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -33,4 +35,17 @@ func TestAStuckConsoleCostsLinesAndNoTime(t *testing.T) {
 			t.Errorf("the last line is %s", lines.Text())
 		}
 	})
+}
+
+func TestAFileKeepsItsLatestLinesWithinItsBound(t *testing.T) {
+	dir := t.TempDir()
+	file := File{Path: dir + "/log", Limit: 1000}
+	for i := range 5000 {
+		fmt.Fprintf(file, "line %04d\n", i)
+	}
+	var kept strings.Builder
+	_, err := file.WriteTo(&kept)
+	if files, _ := os.ReadDir(dir); err != nil || len(files) != 2 || kept.Len() != 2000 || !strings.HasPrefix(kept.String(), "line 4800\n") {
+		t.Errorf("%d bytes in %d files, from %.9s: %v", kept.Len(), len(files), kept.String(), err)
+	}
 }

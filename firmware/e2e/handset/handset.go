@@ -44,14 +44,19 @@ type Handset struct {
 
 // New opens a handset's sockets on loopback. Nothing is sent yet.
 func New(t T, node netip.AddrPort, user, domain string) *Handset {
-	h := &Handset{User: user, Domain: domain, t: t, node: node, inbox: make(chan *Message, 4096), SIP: listen(t)}
-	h.Media = Media{t: t, Audio: listen(t), Floor: listen(t), PayloadType: 96, OctetAligned: true}
+	return NewAt(t, netip.MustParseAddr("127.0.0.1"), node, user, domain)
+}
+
+// NewAt is New for another address of this machine.
+func NewAt(t T, ip netip.Addr, node netip.AddrPort, user, domain string) *Handset {
+	h := &Handset{User: user, Domain: domain, t: t, node: node, inbox: make(chan *Message, 4096), SIP: listen(t, ip)}
+	h.Media = Media{t: t, Audio: listen(t, ip), Floor: listen(t, ip), PayloadType: 96, OctetAligned: true}
 	go h.read()
 	return h
 }
 
-func listen(t T) *net.UDPConn {
-	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+func listen(t T, ip netip.Addr) *net.UDPConn {
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: ip.AsSlice()})
 	if err != nil {
 		t.Fatalf("%v", err)
 	}

@@ -42,7 +42,8 @@ type Media struct {
 
 // SDP describes the handset. options are those of a=fmtp:MCPTT.
 func (m *Media) SDP(options string) Body {
-	text := fmt.Sprintf("v=0\no=- 1 1 IN IP4 127.0.0.1\ns=-\nc=IN IP4 127.0.0.1\nt=0 0\nm=audio %d RTP/AVP %d\ni=speech\na=rtpmap:%[2]d AMR-WB/16000\n",
+	text := fmt.Sprintf("v=0\no=- 1 1 IN IP4 %v\ns=-\nc=IN IP4 %[1]v\nt=0 0\n", Addr(m.Audio).Addr())
+	text += fmt.Sprintf("m=audio %d RTP/AVP %d\ni=speech\na=rtpmap:%[2]d AMR-WB/16000\n",
 		Addr(m.Audio).Port(), m.PayloadType)
 	if m.OctetAligned {
 		text += fmt.Sprintf("a=fmtp:%d octet-align=1\n", m.PayloadType)
@@ -55,8 +56,9 @@ func (m *Media) SDP(options string) Body {
 
 // Learn takes the other side's ports from its SDP.
 func (m *Media) Learn(sdp *Message) {
-	m.peerAudio, _ = netip.ParseAddrPort("127.0.0.1:" + sdp.Find(`m=audio (\d+)`))
-	m.peerFloor, _ = netip.ParseAddrPort("127.0.0.1:" + sdp.Find(`m=application (\d+)`))
+	host := sdp.Find(`c=IN IP4 (\S+)`) + ":"
+	m.peerAudio, _ = netip.ParseAddrPort(host + sdp.Find(`m=audio (\d+)`))
+	m.peerFloor, _ = netip.ParseAddrPort(host + sdp.Find(`m=application (\d+)`))
 }
 
 // Peer is where speech and floor control go.

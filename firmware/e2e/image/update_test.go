@@ -207,6 +207,7 @@ func TestSystemTwentyPowerCutsLoseNothing(t *testing.T) {
 	within := func(d time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(d)))) }
 	var clock time.Time
 	var updateTime time.Duration
+	var status int // of the last update
 	for cut := 0; ; cut++ {
 		m := card.Boot()
 		if cut%5 == 0 && cut < 20 { // the first of these falls into the first start
@@ -220,11 +221,13 @@ func TestSystemTwentyPowerCutsLoseNothing(t *testing.T) {
 		if plans.verify(t); len(h.Faults) > 0 && !mentions(h.Faults, "network") || h.System.Time.Before(clock) || strings.Contains(m.Output(), "damaged") {
 			t.Fatalf("after cut %d, at %v: %+v %+v", cut, clock, h, h.System)
 		}
-		if clock = h.System.Time; cut == 20 {
+		if status == 200 && h.System.Update != "on-trial" {
+			t.Fatalf("after cut %d, an update that was acknowledged is not tried: %+v", cut, h.System)
+		}
+		if clock, status = h.System.Time, 0; cut == 20 {
 			break
 		}
 		var busy sync.WaitGroup
-		var status int
 		update := func() { status, _ = web.Admin(adminSecret, "update", "-T", bundle) }
 		busy.Go(plans.run)
 		moment := "plan writes"
