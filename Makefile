@@ -107,7 +107,7 @@ dist/keyup_%.deb: $(wildcard images/deb/* docs/*) $(TOOLS)/deb
 	$(TOOLS)/deb $* $(VERSION) $(filter dist/%,$^) $@
 
 dist/keyup-%.slot: dist/keyup-arm64 images/%/modules $(wildcard $(TOOLS)/*) | $(DEBIAN)
-	@$(DEBS) install cpio dosfstools e2fsprogs fakeroot fdisk kmod mtools u-boot-tools xz-utils zstd
+	@$(DEBS) install cpio dosfstools e2fsprogs fakeroot fdisk kmod lz4 mtools u-boot-tools xz-utils
 	$(TOOLS)/slot $* $(DEBIAN) $(VERSION) $@ keyup=$<
 
 dist/keyup-%.img: dist/keyup-%.slot $(wildcard images/*.cmd images/*.txt $(BOARDS:%=images/%/*))

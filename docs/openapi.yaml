@@ -10,6 +10,86 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Health"}
         "503": {$ref: "#/components/responses/Health"}
+  /admin/plan:
+    description: >-
+      Every route under /admin takes the user admin by digest, and else gives 401. Requests from
+      another origin's pages get 403. Answers are text for people, unless a type is given.
+    get:
+      summary: The plan, without secrets
+      security: [{admin: []}]
+      responses:
+        "200": {description: YAML}
+        "404": {description: The node has no plan}
+    put:
+      summary: Replace the plan
+      security: [{admin: []}]
+      requestBody: {content: {"*/*": {}}, description: "YAML, up to 8 MB"}
+      responses: &stored
+        "200": {description: "In force, and on disk"}
+        "413": {description: Too large}
+        "422": {description: "Refused, with the cause; nothing has changed"}
+        "507": {description: The disk cannot be written; nothing has changed}
+  /admin/backup:
+    get:
+      summary: All documents and secrets' hashes
+      security: [{admin: []}]
+      responses:
+        "200": {description: The backup, content: {application/gzip: {}}}
+        "404": {description: The node has no plan}
+    put:
+      summary: Restore
+      security: [{admin: []}]
+      requestBody: {content: {"*/*": {}}}
+      responses: *stored
+  /admin/self-test:
+    post:
+      summary: Test lamps, speaker, microphone and keys
+      security: [{admin: []}]
+      responses:
+        "200": {description: "A line for each step as it comes; the last starts with PASSED or FAILED"}
+        "501": {description: The node has no board}
+  /admin/update:
+    put:
+      summary: Write a signed bundle to the idle slot, for the next start
+      security: [{admin: []}]
+      requestBody: {content: {"*/*": {}}}
+      responses:
+        "200": {description: It is on the card}
+        "409": {description: Another is being written}
+        "422": {description: "Refused, with the cause; the running system stays"}
+        "501": &noImage {description: The node does not run from the image}
+        "507": {description: The card cannot be written}
+  /admin/time:
+    put:
+      summary: Set the clock
+      security: [{admin: []}]
+      requestBody: {content: {"*/*": {}}, description: "RFC 3339, from 2020 to 2199"}
+      responses:
+        "200": {description: It is set}
+        "422": {description: No such time}
+        "501": *noImage
+  /admin/log:
+    get:
+      summary: The log of all processes, oldest first
+      security: [{admin: []}]
+      responses:
+        "200": {description: Up to 2 MB}
+        "501": *noImage
+  /admin/restart:
+    post:
+      summary: Restart the board
+      security: [{admin: []}]
+      responses:
+        "202": {description: It restarts}
+        "501": *noImage
+  /admin/factory-reset:
+    post:
+      summary: Erase all that is stored, and restart
+      security: [{admin: []}]
+      responses:
+        "202": {description: "It restarts, and erases then"}
+        "501": *noImage
+        "507": {description: The card cannot be written}
   /xcap/{selector}:
     description: XCAP (RFC 4825). documents.md gives the paths and the rights.
     parameters:
@@ -62,6 +142,7 @@ paths:
 components:
   securitySchemes:
     digest: {type: http, scheme: digest, description: "A user's ID and secret; MD5."}
+    admin: {type: http, scheme: digest, description: "The user admin, in the realm keyup; MD5."}
   responses:
     Health:
       description: 200 if ready. 503 without a plan, or if SIP makes no progress.
@@ -69,13 +150,14 @@ components:
         application/json:
           schema:
             type: object
-            required: [ready, faults, clients, calls, emergencies, dropped]
+            required: [ready, faults, clients, calls, emergencies, memory_bytes, dropped]
             properties:
               ready: {type: boolean}
               faults: {type: array, items: {type: string}}
               clients: {type: integer, description: Devices logged on}
               calls: {type: integer}
               emergencies: {type: integer, description: "Groups in which an emergency, a peril or an alert stands"}
+              memory_bytes: {type: integer, description: Resident}
               dropped:
                 type: object
                 description: Counts since the start.
@@ -109,3 +191,15 @@ components:
                   emergencies: {type: array, items: {type: string}}
                   keys: {type: object, additionalProperties: {enum: [up, down, stuck]}}
                   faults: {type: array, items: {type: string}}
+              system:
+                type: object
+                description: Only on the image, from the node's first heartbeat.
+                properties:
+                  board: {enum: [rpi, qemu]}
+                  version: {type: string}
+                  slot: {enum: [a, b]}
+                  update: {enum: [staged, on-trial, rolled-back], description: Absent otherwise}
+                  time: {type: string, format: date-time}
+                  time_source: {enum: [unset, ntp, administrator]}
+                  address: {type: string, description: With its prefix length; absent without a link}
+                  restarts: {type: integer, description: Of the node since the board's start}

@@ -23,15 +23,20 @@ if ${devtype} read ${record} 6000 1 && env import -c ${record} 200 trial tries n
 	fi
 fi
 
+# iminfo verifies the checksums, so booti need not.
+setenv verify n
+setexpr payload ${packed} + 40
+
 # The second of the order is a last resort, for a confirmed slot that has rotted.
 for next in ${order}; do
 	if test ${next} = a; then setenv part 2; else setenv part 3; fi
 	setenv bootargs ${consoles} quiet panic=1 oops=panic softlockup_panic=1 ipv6.disable=1 keyup.slot=${next}
-	if load ${devtype} ${devnum}:${part} ${packed} kernel.gz && unzip ${packed} ${kernel} && load ${devtype} ${devnum}:${part} ${packed} system.cpio.zst; then
+	setenv from ${devtype} ${devnum}:${part}
+	if load ${from} ${packed} kernel && iminfo ${packed} && unzip ${payload} ${kernel} && load ${from} ${packed} system && iminfo ${packed}; then
 		echo "Keyup: slot ${next}"
 		# A new system may hang before it has opened the watchdog.
 		if test "${order}" = "${trial}"; then run arm_watchdog; fi
-		booti ${kernel} ${packed}:${filesize} ${fdt_addr}
+		booti ${kernel} ${packed} ${fdt_addr}
 	fi
 done
 reset

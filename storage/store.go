@@ -48,8 +48,12 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	}
 	var found [2]content
 	var faults [2]error
+	var reading sync.WaitGroup
 	for i, f := range s.copies {
-		found[i], faults[i] = f.read()
+		reading.Go(func() { found[i], faults[i] = f.read() })
+	}
+	reading.Wait()
+	for i, f := range s.copies {
 		if newer := newerFormatError(0); errors.As(faults[i], &newer) {
 			s.Close()
 			return nil, fmt.Errorf("%s: %w", f.path, newer)

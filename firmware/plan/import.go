@@ -114,6 +114,8 @@ func (r *Result) importPlan(set *document.Set, files []File, domain string) (err
 	case len(files) == 1:
 		if p, err = Parse(files[0].Name, files[0].Data); err != nil {
 			return err
+		} else if p.Note != "" {
+			r.Notes = append(r.Notes, p.Note)
 		}
 	case set.Domain != "":
 		p = nil

@@ -27,6 +27,9 @@ type Plan struct {
 	Emergency *Emergency `yaml:"emergency,omitempty,flow"`
 	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
 	Panel     *Panel     `yaml:"panel,omitempty,flow"`
+
+	// Note is what the reader of its file has to tell the user, if anything.
+	Note string `yaml:"-"`
 }
 
 // A User is one entry of users.
@@ -114,6 +117,7 @@ func Parse(name string, data []byte) (*Plan, error) {
 	if fault := p.check(); fault != nil {
 		return nil, file.Errorf(fault.path, "%s", fault.text)
 	}
+	p.Note = file.Note
 	return &p, nil
 }
 
@@ -123,7 +127,11 @@ func (p *Plan) Fingerprint() string { return fmt.Sprintf("%x", sha256.Sum256(p.M
 
 // Summary is a few words by which people know the plan again.
 func (p *Plan) Summary() string {
-	return fmt.Sprintf("domain %s; users: %d; groups: %d", p.Domain, len(p.Users), len(p.Groups))
+	summary := fmt.Sprintf("domain %s; users: %d; groups: %d", p.Domain, len(p.Users), len(p.Groups))
+	if p.Note != "" {
+		summary += ". Note: " + p.Note
+	}
+	return summary
 }
 
 // Marshal writes the plan as YAML.

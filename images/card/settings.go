@@ -1,6 +1,7 @@
 package card
 
 import (
+	"bytes"
 	"errors"
 	"net/netip"
 	"regexp"
@@ -47,7 +48,8 @@ func ParseSettings(name string, content []byte) (Settings, error) {
 	s := DefaultSettings()
 	given := settingsFile{Name: s.Network.Name, Watchdog: s.Watchdog, HardwareWatchdog: s.HardwareWatchdog}
 	file, err := yamlfile.Decode(name, content, &given)
-	if errors.Is(err, yamlfile.ErrEmpty) { // every line was made a comment
+	// Every line was made a comment. A file with nothing at all is a save that failed.
+	if errors.Is(err, yamlfile.ErrEmpty) && bytes.ContainsRune(content, '#') {
 		return s, nil
 	} else if err != nil {
 		return s, err

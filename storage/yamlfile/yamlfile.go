@@ -28,6 +28,9 @@ var ErrEmpty = errors.New("the file is empty")
 
 // A File has been decoded, and still knows where its values stood.
 type File struct {
+	// Note is for the user, if the reader has had to guess.
+	Note string
+
 	name   string
 	root   *yaml.Node
 	values int
@@ -41,6 +44,9 @@ func Decode(name string, data []byte, v any) (*File, error) {
 		return nil, fmt.Errorf("%s: %w; save the file as UTF-8", name, err)
 	}
 	f := &File{name: name}
+	if _, err := textfile.Decode(data, ""); err != nil {
+		f.Note = name + " is not Unicode, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
+	}
 	var document, second yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
@@ -65,8 +71,13 @@ func syntaxError(name string, text []byte, err error) error {
 	if match[1] != "" {
 		name += ":" + match[1]
 	}
-	if bytes.Contains(text, []byte("\n\t")) {
+	switch {
+	case bytes.Contains(text, []byte("\n\t")):
 		cause += "; indent with spaces, not tabs"
+	case bytes.Contains(text, []byte("\u00a0")):
+		cause += "; it has no-break spaces, as text copied from a page does; type them again"
+	case bytes.Contains(text, []byte("```")):
+		cause += "; remove the lines with ```"
 	}
 	return fmt.Errorf("%s: not valid YAML: %s", name, cause)
 }

@@ -72,7 +72,9 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 	out := logs.NewSpool(os.Stdout)
 	defer out.Close()
 
-	settings.Log = log
+	if settings.Log = log; settings.Plan != nil && settings.Plan.Note != "" {
+		log.Warn(settings.Plan.Note)
+	}
 	n, err := node.Start(settings)
 	if err != nil {
 		return err

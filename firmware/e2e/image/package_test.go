@@ -70,7 +70,7 @@ func TestSystemAnImageHasOneProgramAndNoSecret(t *testing.T) {
 	for _, board := range []string{"rpi", "qemu"} {
 		image, dir := dist(t, "keyup-"+board+".img"), t.TempDir()
 		files := rig.Shell(t, `cd "$2"; dd if="$1" of=slot bs=1M skip=128 count=128 conv=sparse status=none
-			debugfs -R 'cat system.cpio.zst' slot 2>/dev/null | zstd -d | cpio -tv --quiet | awk '/^-/ { print $NF }'
+			debugfs -R 'cat system' slot 2>/dev/null | tail -c +65 | lz4 -d | cpio -tv --quiet | awk '/^-/ { print $NF }'
 			mdir -b -/ -i "$1@@24M" | sed -n 's,^::/\(.*[^/]\)$,\1,p'`, image, dir)
 		listed := string(must(os.ReadFile(image + ".contents")))
 		harmless := regexp.MustCompile(`^(keyup|release|data\.ext4\.gz|README\.txt|config\.txt|licences/.*|boot\.scr|u-boot\.bin|uboot\.env|bootcode\.bin|.*\.(ko|dtb|elf|dat))$`)

@@ -79,7 +79,8 @@ func TestSystemUSBSoundComesAndGoesAndIsReportedOnce(t *testing.T) {
 
 	m.Monitor("device_add intel-hda,bus=bay") // which takes the number that the USB card had
 	m.Monitor("device_add hda-output,audiodev=none")
-	time.Sleep(3 * time.Second)
+	await(t, "the other card is there", func(h node.Health) bool { return len(h.Panel.Faults) == 2 && !mentions(h.Panel.Faults, "[]") })
+	time.Sleep(time.Second) // for the log to be written
 	quiet := admin(t, adminSecret, 200, "log")
 	time.Sleep(3 * time.Second) // six tries to open it
 	if now := admin(t, adminSecret, 200, "log"); now != quiet || !strings.Contains(quiet, "the speaker does not work") {

@@ -37,7 +37,7 @@ func TestSystemFilesFromNotepadAndTheirMistakes(t *testing.T) {
 		t.Errorf("the data partition has %d MB", grown)
 	}
 	rig.Eventually(t, "the plan's report", func() bool { return card.Get("plan-report.txt") != "" })
-	holds(t, card.Get("plan-report.txt"), "Plan.yaml.txt has been applied: domain test.example; users: 3; groups: 1.\r\n")
+	holds(t, card.Get("plan-report.txt"), "Plan.yaml.txt has been applied: domain test.example; users: 3; groups: 1.", "read as Windows-1252", ".\r\n")
 	secrets := card.Get("user-secrets.txt")
 	if !regexp.MustCompile(`\n  vehicle +\S{19}\r\n$`).MatchString(secrets) || first.System.TimeSource != "unset" || first.System.Time.Year() < 2026 {
 		t.Fatalf("%+v\n%s", first.System, secrets)
@@ -141,17 +141,23 @@ func TestSystemABlankCardIsSetUpBackedUpResetAndRestored(t *testing.T) {
 }
 
 // QEMU runs none of the Pi's firmware, so it is handed the two files that config.txt
-// names. Its watchdog resets the machine as soon as it is started.
+// names. Its watchdog resets the machine as soon as it is started, so the node must do
+// without, and the last try of an update fails if U-Boot starts it as it should.
 func TestSystemThePiImageBootsToAHealthyNode(t *testing.T) {
 	if t.Parallel(); !onCable(t) {
 		return
 	}
 	card := readyCard(t, "rpi", "hardware-watchdog: no\n")
+	rig.Shell(t, `dd if="$1" of="$2" bs=1M seek=256 conv=notrunc
+		printf 'trial=b\ntries=1\n' | mkenvimage -s 512 - | dd of="$2" bs=1M seek=12 conv=notrunc`, dist(t, "keyup-rpi.slot"), card.Path)
 	m := rig.Emulate(t, filepath.Dir(card.Path), "-M raspi3b -accel tcg,thread=single -drive if=sd,format=raw,file=card -serial null"+
 		" -device usb-net,netdev=cable -netdev tap,id=cable,ifname=cable,script=no,downscript=no",
 		"-kernel", writeFile(t, card.Get("u-boot.bin")), "-dtb", writeFile(t, card.Get("bcm2837-rpi-3-b.dtb")))
-	m.Says("Keyup: slot a")
-	if h := inService(t); h.System.Board != "rpi" || len(h.Panel.Keys) != 5 || strings.Contains(m.Output(), "Hit any key") {
+	m.Next("Keyup: slot b")
+	if m.Next("(Starting kernel|Keyup: slot a)")[0] != "Keyup: slot a" {
+		t.Fatal("U-Boot has not started the watchdog")
+	}
+	if h := runs(t, "a", "rolled-back"); h.System.Board != "rpi" || len(h.Panel.Keys) != 5 || strings.Contains(m.Output(), "Hit any key") {
 		t.Errorf("%+v %+v", h.System, h.Panel)
 	}
 	await(t, "no fault is left", func(h node.Health) bool { return len(h.Faults) == 0 })

@@ -168,6 +168,16 @@ func TestSystemBadUpdatesRollBack(t *testing.T) {
 	rolledBack(`not healthy; it lacks \[network\]`, true)
 }
 
+func TestSystemASlotThatHasRottedGivesWayToTheOther(t *testing.T) {
+	if t.Parallel(); !onCable(t) {
+		return
+	}
+	card := readyCard(t, "qemu", "")
+	rig.Shell(t, `dd if="$1" of="$2" bs=1M seek=256 conv=notrunc; echo rot | dd of="$2" bs=1M seek=148 conv=notrunc`, dist(t, "keyup-qemu.slot"), card.Path)
+	card.Boot().Says("Bad Data CRC")
+	runs(t, "b", "on-trial")
+}
+
 // A writer changes the plan as fast as the node acknowledges it.
 type writer struct {
 	file               string
