@@ -14,13 +14,15 @@ TOOLS := images/tools
 BOARDS := rpi qemu
 
 export CGO_ENABLED := 1
+# For all builds alike, so that they share what Go has cached.
+export GOFLAGS += -trimpath
 
 .PHONY: build run test test-system lint bench arm image bundle deb install clean compiler board emulator
 .DELETE_ON_ERROR:
 .SECONDARY:
 
 build: compiler
-	go build -trimpath -o bin/keyup ./firmware/cmd/keyup
+	go build -o bin/keyup ./firmware/cmd/keyup
 
 # RUN_FLAGS is for other ports, say: make run RUN_FLAGS='--sip-port 0 --http-port 0'
 run: build
@@ -33,7 +35,7 @@ test: compiler
 
 test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony
 	@$(DEBS) install busybox curl minisign qemu-user-static systemd tshark
-	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony go test -tags system -p 1 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
+	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony go test -tags system -p 1 -parallel 3 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
 
 lint: compiler $(LINT)
 	$(LINT) run ./...
@@ -87,7 +89,7 @@ $(CACHE)/sysroot-%:
 define static
 @[ "$$(dpkg --print-architecture)" = $(1) ] || $(DEBS) install gcc-$(subst _,-,$(2)) libc6-dev-$(1)-cross
 $(3) CC=$(2)-gcc CGO_CFLAGS='-O2 -I$</usr/include' CGO_LDFLAGS='-L$</usr/lib/$(2)' \
-	go build -trimpath -tags netgo,osusergo -ldflags '-s -linkmode external -extldflags -static' -o dist/$(1)/keyup ./firmware/cmd/keyup
+	go build -tags netgo,osusergo -ldflags '-s -linkmode external -extldflags -static' -o dist/$(1)/keyup ./firmware/cmd/keyup
 @cmp -s dist/$(1)/keyup $@ || { cp dist/$(1)/keyup $@ && $(TOOLS)/notices $@ $< >$@.notices; }
 endef
 

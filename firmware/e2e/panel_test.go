@@ -68,6 +68,9 @@ func tones(s *radiocheck.Station, f func()) (pitches []int) {
 			}
 		}
 	}
+	if slices.Contains(pitches, panel.RefusalPitch) {
+		time.Sleep(2 * moment) // it is long, and must not run into what follows
+	}
 	return slices.Compact(pitches)
 }
 

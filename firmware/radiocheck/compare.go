@@ -36,7 +36,12 @@ func Compare(said, heard sound.Clip) (lag time.Duration, likeness float64) {
 // Share is how much of said is anywhere in heard, going by its loud tenths of a
 // second. It is for a sound card that keeps poor time, as an emulated one does.
 func Share(said, heard sound.Clip) float64 {
-	echo := resample.All(heard.Samples, heard.Rate, compareRate)
+	// A piece may begin between two samples, where a high voice would not match.
+	var echo []int16
+	for quarter := range 4 {
+		skip := min(quarter*heard.Rate/compareRate/4, len(heard.Samples))
+		echo = append(echo, resample.All(heard.Samples[skip:], heard.Rate, compareRate)...)
+	}
 	var pieces, found float64
 	for piece := range slices.Chunk(resample.All(said.Samples, said.Rate, compareRate), pieceLength/2) {
 		if len(piece) == pieceLength/2 && slices.Max(piece) > 2000 {
