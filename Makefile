@@ -102,13 +102,16 @@ dist/keyup-armv7: $(CACHE)/sysroot-armhf compiler
 dist/keyup-amd64: $(CACHE)/sysroot-amd64 compiler
 	$(call static,amd64,x86_64-linux-gnu,GOARCH=amd64)
 
+dist/version: compiler
+	@mkdir -p dist && echo $(VERSION) | cmp -s - $@ || echo $(VERSION) >$@
+
 dist/keyup_arm64.deb: dist/keyup-arm64
 dist/keyup_armhf.deb: dist/keyup-armv7
 dist/keyup_amd64.deb: dist/keyup-amd64
-dist/keyup_%.deb: $(wildcard images/deb/* docs/*) $(TOOLS)/deb
-	$(TOOLS)/deb $* $(VERSION) $(filter dist/%,$^) $@
+dist/keyup_%.deb: dist/version $(wildcard images/deb/* docs/*) $(TOOLS)/deb
+	$(TOOLS)/deb $* $(VERSION) $(filter dist/keyup-%,$^) $@
 
-dist/keyup-%.slot: dist/keyup-arm64 images/%/modules $(wildcard $(TOOLS)/*) | $(DEBIAN)
+dist/keyup-%.slot: dist/keyup-arm64 dist/version images/%/modules $(wildcard $(TOOLS)/*) | $(DEBIAN)
 	@$(DEBS) install cpio dosfstools e2fsprogs fakeroot fdisk kmod lz4 mtools u-boot-tools xz-utils
 	$(TOOLS)/slot $* $(DEBIAN) $(VERSION) $@ keyup=$<
 
