@@ -5,12 +5,16 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"keyup/board"
 	"keyup/firmware/admin"
+	"keyup/firmware/document"
+	"keyup/firmware/mcptt"
 	"keyup/firmware/node"
 	"keyup/firmware/plan"
 	"keyup/images/card"
@@ -74,7 +78,9 @@ func (f files) plan(n *node.Node) error {
 		if err != nil {
 			return "", err
 		}
-		if err := n.Apply(p, func(secrets []plan.Secret) { unsaved = f.keepSecrets(secrets) }); err != nil {
+		blank := n.Library.Current().Domain == ""
+		keep := func(set *document.Set, secrets []plan.Secret) { unsaved = f.keepSecrets(set, secrets, blank) }
+		if err := n.Apply(p, keep); err != nil {
 			return "", fmt.Errorf("%s: %w", name, err)
 		}
 		return name + " has been applied: " + p.Summary() + ".", nil
@@ -82,23 +88,32 @@ func (f files) plan(n *node.Node) error {
 	return cmp.Or(fault, unsaved)
 }
 
-// keepSecrets adds to the file, in which each user has one line.
-func (f files) keepSecrets(secrets []plan.Secret) error {
-	if len(secrets) == 0 {
+// keepSecrets adds to the file, in which each user has one line. A blank node may have
+// lost its data, so it takes the secrets that are there: the handsets still have them.
+func (f files) keepSecrets(set *document.Set, fresh []plan.Secret, blank bool) error {
+	if len(fresh) == 0 {
 		return nil
 	}
-	fresh := map[string]bool{}
-	for _, s := range secrets {
-		fresh[s.User] = true
-	}
+	known := map[string]string{}
 	content, _ := os.ReadFile(filepath.Join(f.Dir, card.UserSecrets))
-	old, _ := textfile.Decode(content, "windows-1252")
-	for line := range strings.Lines(string(old)) {
-		if words := strings.Fields(line); len(words) == 2 && !fresh[words[0]] {
-			secrets = append(secrets, plan.Secret{User: words[0], Secret: words[1]})
+	text, _ := textfile.Decode(content, "windows-1252")
+	for line := range strings.Lines(string(text)) {
+		if words := strings.Fields(line); len(words) == 2 {
+			known[words[0]] = words[1]
 		}
 	}
-	if err := f.Put(card.UserSecrets, plan.DescribeSecrets(secrets)); err != nil {
+	for _, s := range fresh {
+		if id := mcptt.ID(s.User, set.Domain); blank && known[s.User] != "" {
+			set.Accounts[id] = document.NewAccount(id, set.Domain, known[s.User])
+		} else {
+			known[s.User] = s.Secret
+		}
+	}
+	var all []plan.Secret
+	for _, user := range slices.Sorted(maps.Keys(known)) {
+		all = append(all, plan.Secret{User: user, Secret: known[user]})
+	}
+	if err := f.Put(card.UserSecrets, plan.DescribeSecrets(all)); err != nil {
 		return fmt.Errorf("the secrets that were generated cannot be shown; give them in the plan: %w", err)
 	}
 	return nil

@@ -92,7 +92,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if err := n.openPanel(s.Board); err != nil {
 		return nil, err
 	}
-	if err := n.Apply(s.Plan, func(secrets []plan.Secret) { n.Secrets = secrets }); err != nil {
+	if err := n.Apply(s.Plan, func(_ *document.Set, secrets []plan.Secret) { n.Secrets = secrets }); err != nil {
 		return nil, err
 	}
 	n.endpoint.Serve(n.clients)
@@ -119,14 +119,14 @@ func listenError(what string, ip netip.Addr, port uint16, err error) error {
 // Apply takes a plan file, if it differs from the last. It holds even if the disk
 // has failed: the plan is what the calls need. keep gets the new secrets before
 // their hashes are stored, so that no power cut loses one.
-func (n *Node) Apply(p *plan.Plan, keep func([]plan.Secret)) error {
+func (n *Node) Apply(p *plan.Plan, keep func(*document.Set, []plan.Secret)) error {
 	if p == nil || p.Fingerprint() == n.Library.Current().Plan {
 		return nil
 	}
 	return n.Library.EditRegardless(func(set *document.Set) error {
 		secrets, err := p.Apply(set)
 		if set.Plan = p.Fingerprint(); err == nil {
-			keep(secrets)
+			keep(set, secrets)
 		}
 		return err
 	})

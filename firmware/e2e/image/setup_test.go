@@ -3,6 +3,7 @@
 package image
 
 import (
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"keyup/firmware/e2e/handset"
 	"keyup/firmware/e2e/rig"
 	"keyup/firmware/node"
 )
@@ -83,6 +85,10 @@ func TestSystemFilesFromNotepadAndTheirMistakes(t *testing.T) {
 	card.Boot()
 	if h = inService(t); !mentions(h.Faults, "the data partition is of no use") {
 		t.Errorf("the faults are %q", h.Faults)
+	}
+	vehicle, words := handset.NewAt(t, rig.Host, netip.AddrPortFrom(rig.Guest, 5060), "vehicle", "test.example"), strings.Fields(secrets)
+	if vehicle.Register(words[len(words)-1]).Status() != 200 || card.Get("user-secrets.txt") != secrets {
+		t.Error("the secret that was generated at first no longer holds")
 	}
 }
 
