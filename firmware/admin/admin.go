@@ -132,7 +132,7 @@ func (s *server) getPlan(w http.ResponseWriter, _ *http.Request) error {
 	if set.Domain == "" {
 		return errNoPlan
 	}
-	_, _ = w.Write(plan.Export(set))
+	_, _ = w.Write(plan.Of(set).Export())
 	return nil
 }
 

@@ -24,7 +24,7 @@ func NewSecret() (secret, file string) {
 
 // ParseSecret takes the one line that is neither blank nor a comment.
 func ParseSecret(name string, content []byte) (string, error) {
-	text, err := textfile.Guess(content)
+	text, _, err := textfile.Guess(content)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w; save the file as UTF-8", name, err)
 	}

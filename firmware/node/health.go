@@ -56,8 +56,9 @@ func (n *Node) Health() Health {
 	case <-time.After(stallTime):
 		h.Faults = append(h.Faults, "SIP is making no progress")
 	}
-	if h.Faults, h.Memory = append(h.Faults, n.faults()...), residentBytes(); n.troubles.system.Load() != nil {
-		h.System = new(*n.troubles.system.Load())
+	h.Faults, h.Memory = append(h.Faults, n.faults()...), residentBytes()
+	if status := n.troubles.system.Load(); status != nil {
+		h.System = new(*status)
 		h.System.Faults = nil // they are among the node's
 	}
 	if n.Panel != nil {

@@ -120,12 +120,16 @@ func listenError(what string, ip netip.Addr, port uint16, err error) error {
 // has failed: the plan is what the calls need. keep gets the new secrets before
 // their hashes are stored, so that no power cut loses one.
 func (n *Node) Apply(p *plan.Plan, keep func(*document.Set, []plan.Secret)) error {
-	if p == nil || p.Fingerprint() == n.Library.Current().Plan {
+	if p == nil {
+		return nil
+	}
+	fingerprint := p.Fingerprint()
+	if fingerprint == n.Library.Current().Plan {
 		return nil
 	}
 	return n.Library.EditRegardless(func(set *document.Set) error {
 		secrets, err := p.Apply(set)
-		if set.Plan = p.Fingerprint(); err == nil {
+		if set.Plan = fingerprint; err == nil {
 			keep(set, secrets)
 		}
 		return err

@@ -8,9 +8,9 @@ import (
 	"keyup/firmware/mcptt"
 )
 
-// Export is the plan of a set, as a file.
-func Export(set *document.Set) []byte {
-	return append([]byte("# Secrets are stored only as hashes, so none is here. This node keeps them on import.\n"), Of(set).Marshal()...)
+// Export is the file for a plan that Of has returned.
+func (p *Plan) Export() []byte {
+	return append([]byte("# Secrets are stored only as hashes, so none is here. This node keeps them on import.\n"), p.Marshal()...)
 }
 
 // Of is the reverse of Apply: applied to set, its result changes nothing. It has

@@ -10,7 +10,7 @@ import (
 // Replace writes a file so that a power cut or a full disk leaves the old one or
 // the new one, whole.
 func Replace(path string, content []byte, mode fs.FileMode) error {
-	fresh := path + ".new"
+	fresh := path + ".keyup-new" // no name that a user's own file beside it would have
 	file, err := os.OpenFile(fresh, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 	if err != nil {
 		return err

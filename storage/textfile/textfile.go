@@ -70,14 +70,14 @@ func Western(text string) bool { return !notWestern.MatchString(text) }
 
 // Guess is Decode for a file whose code page nobody can name. It takes what
 // Notepad calls ANSI, if that looks Western.
-func Guess(data []byte) ([]byte, error) {
-	text, err := Decode(data, "")
+func Guess(data []byte) (text []byte, guessed bool, err error) {
+	text, err = Decode(data, "")
 	if errors.As(err, new(NotUTF8Error)) {
 		if text, fault := Decode(data, "windows-1252"); fault == nil && Western(string(text)) {
-			return text, nil
+			return text, true, nil
 		}
 	}
-	return text, err
+	return text, false, err
 }
 
 func detect(data []byte, codePage string) (encoding.Encoding, error) {

@@ -39,12 +39,12 @@ type File struct {
 // Decode fills the struct that v points to, by its yaml tags. It is strict about
 // keys, and takes text as written: 007 and no stay text where text is wanted.
 func Decode(name string, data []byte, v any) (*File, error) {
-	text, err := textfile.Guess(data)
+	text, guessed, err := textfile.Guess(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; save the file as UTF-8", name, err)
 	}
 	f := &File{name: name}
-	if _, err := textfile.Decode(data, ""); err != nil {
+	if guessed {
 		f.Note = name + " is not Unicode, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
 	}
 	var document, second yaml.Node

@@ -143,7 +143,7 @@ func (c *exportCommand) Run() error {
 	var content []byte
 	switch p, format := plan.Of(session.Set), strings.ToLower(cmp.Or(c.Format, strings.TrimPrefix(filepath.Ext(c.File), "."), "yaml")); format {
 	case "yaml", "yml":
-		content = plan.Export(session.Set)
+		content = p.Export()
 	case "csv":
 		content = table.WriteCSV(p.ICS205())
 	case "xlsx":

@@ -40,12 +40,6 @@ func (c Card) Put(name, content string) {
 	Shell(c.t, `mcopy -o -i "$1" "$2" "::$3"`, c.fat(), file, name)
 }
 
-// Remove deletes one.
-func (c Card) Remove(name string) {
-	c.t.Helper()
-	Shell(c.t, `mdel -i "$1" "::$2"`, c.fat(), name)
-}
-
 // Get is empty if there is no such file.
 func (c Card) Get(name string) string {
 	content, _ := exec.Command("mtype", "-i", c.fat(), "::"+name).Output()

@@ -16,6 +16,9 @@ import (
 // Patience allows for an emulator on a busy machine.
 const Patience = 3 * time.Minute
 
+// How long a process may take to say something, and to end.
+const sayTime, exitTime = 2 * time.Minute, time.Minute
+
 // T is a test, or the benchmark.
 type T interface {
 	Helper()
@@ -110,7 +113,7 @@ func (p *Process) Next(pattern string) []string {
 func (p *Process) await(pattern string, from *int) []string {
 	p.t.Helper()
 	wanted := regexp.MustCompile(pattern)
-	for deadline, ended := time.Now().Add(Patience), false; ; {
+	for deadline, ended := time.Now().Add(sayTime), false; ; {
 		text := p.Output()[*from:]
 		if match := wanted.FindStringSubmatch(text); match != nil {
 			*from += wanted.FindStringIndex(text)[1]
@@ -132,7 +135,7 @@ func (p *Process) Exits(want int) string {
 	p.t.Helper()
 	select {
 	case <-p.done:
-	case <-time.After(Patience):
+	case <-time.After(exitTime):
 		p.t.Fatalf("%v does not end", p.Cmd.Args)
 	}
 	if got := p.Cmd.ProcessState.ExitCode(); got != want {
