@@ -18,6 +18,7 @@ import (
 	"keyup/firmware/e2e/handset"
 	"keyup/firmware/panel"
 	"keyup/firmware/radiocheck"
+	"keyup/media/tone"
 )
 
 const hold = 200 * time.Millisecond
@@ -154,7 +155,7 @@ func TestTheEmergencyKeyCutsTheTalkerOffAndEverybodyHears(t *testing.T) {
 			}
 			var atMedic []int
 			atChief := tones(f.chief, func() { atMedic = tones(f.medic, func() { raise(f.vehicle, board.EmergencyKey) }) })
-			if !slices.Contains(atChief, panel.RefusalPitch) || !slices.Contains(atChief, panel.AlarmPitch) || !slices.Contains(atMedic, panel.AlarmPitch) {
+			if !slices.Contains(atChief, tone.RefusalPitch) || !slices.Contains(atChief, tone.AlarmPitch) || !slices.Contains(atMedic, tone.AlarmPitch) {
 				t.Fatalf("the chief heard %v, and the medic %v", atChief, atMedic)
 			}
 			f.mayday()
@@ -170,7 +171,7 @@ func TestAnEmergencyOutlastsAKillOfTheNode(t *testing.T) {
 			f.vehicle.Board.Hold(board.EmergencyKey, true)
 			time.Sleep(wait)
 			n.Kill()
-			if heard := tones(f.vehicle, func() { time.Sleep(time.Second) }); !slices.Contains(heard, panel.RefusalPitch) {
+			if heard := tones(f.vehicle, func() { time.Sleep(time.Second) }); !slices.Contains(heard, tone.RefusalPitch) {
 				t.Fatalf("with no node, the vehicle heard %v", heard)
 			}
 			f.vehicle.Board.Hold(board.EmergencyKey, false)
@@ -207,10 +208,10 @@ func TestAPerilSoundsUntilSilencedAndOnlyACommanderEndsAnothers(t *testing.T) {
 	n := start(t, crew())
 	n.panel.Hold = hold
 	engine, ladder, chief := n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "fire")
-	sounds(t, ladder, func() { raise(engine, board.PerilKey) }, panel.PerilPitch)
+	sounds(t, ladder, func() { raise(engine, board.PerilKey) }, tone.PerilPitch)
 	time.Sleep(moment)
-	sounds(t, ladder, func() { time.Sleep(2 * time.Second) }, panel.PerilPitch)
-	if heard := tones(ladder, func() { cancel(ladder) }); slices.Contains(heard, panel.PerilPitch) || !slices.Contains(heard, panel.RefusalPitch) {
+	sounds(t, ladder, func() { time.Sleep(2 * time.Second) }, tone.PerilPitch)
+	if heard := tones(ladder, func() { cancel(ladder) }); slices.Contains(heard, tone.PerilPitch) || !slices.Contains(heard, tone.RefusalPitch) {
 		t.Fatalf("want silence and then a refusal, got %v", heard)
 	}
 	lamp(t, ladder, board.AlarmLamp, true)

@@ -22,6 +22,7 @@ import (
 	"keyup/hal/sound"
 	"keyup/media/amrwb"
 	"keyup/media/sample"
+	"keyup/media/tone"
 )
 
 func (s site) login(user string) client.Login {
@@ -58,7 +59,7 @@ func tones(s *radiocheck.Station, f func()) (pitches []int) {
 	f()
 	time.Sleep(moment)
 	for piece := range slices.Chunk(stop().Samples, sound.SimRate/50) {
-		for _, hertz := range []int{panel.PermitPitch, panel.RefusalPitch, panel.QueuedPitch, panel.GroupPitch, panel.AlarmPitch, panel.PerilPitch, panel.PrivatePitch} {
+		for _, hertz := range []int{tone.PermitPitch, tone.RefusalPitch, tone.QueuedPitch, tone.GroupPitch, tone.AlarmPitch, tone.PerilPitch, tone.PrivatePitch} {
 			var sum complex128
 			for i, x := range piece {
 				sum += cmplx.Rect(float64(x), 2*math.Pi*float64(hertz*i)/sound.SimRate)
@@ -68,7 +69,7 @@ func tones(s *radiocheck.Station, f func()) (pitches []int) {
 			}
 		}
 	}
-	if slices.Contains(pitches, panel.RefusalPitch) {
+	if slices.Contains(pitches, tone.RefusalPitch) {
 		time.Sleep(2 * moment) // it is long, and must not run into what follows
 	}
 	return slices.Compact(pitches)
@@ -166,20 +167,20 @@ func TestLampsAndTonesFollowTheFloor(t *testing.T) {
 	n := start(t, crew(), withPanel)
 	vehicle := n.ownStation()
 	lamp(t, vehicle, board.FaultLamp, false)
-	sounds(t, vehicle, func() { vehicle.Board.Tap(board.PTT) }, panel.RefusalPitch) // nobody is there to hear it
+	sounds(t, vehicle, func() { vehicle.Board.Tap(board.PTT) }, tone.RefusalPitch) // nobody is there to hear it
 
 	engine, chief := n.station("engine", "fire"), n.station("chief", "fire")
 	press := func(s *radiocheck.Station, down bool) func() { return func() { s.Board.Hold(board.PTT, down) } }
-	sounds(t, vehicle, press(vehicle, true), panel.PermitPitch)
+	sounds(t, vehicle, press(vehicle, true), tone.PermitPitch)
 	lamp(t, vehicle, board.TransmitLamp, true)
 	lamp(t, engine, board.ReceiveLamp, true)
 
-	sounds(t, engine, press(engine, true), panel.QueuedPitch)
-	sounds(t, engine, press(vehicle, false), panel.PermitPitch)
+	sounds(t, engine, press(engine, true), tone.QueuedPitch)
+	sounds(t, engine, press(vehicle, false), tone.PermitPitch)
 	lamp(t, vehicle, board.TransmitLamp, false)
 	lamp(t, engine, board.ReceiveLamp, false)
 
-	sounds(t, engine, press(chief, true), panel.RefusalPitch) // pre-empted
+	sounds(t, engine, press(chief, true), tone.RefusalPitch) // pre-empted
 	lamp(t, engine, board.TransmitLamp, false)
 	lamp(t, chief, board.TransmitLamp, true)
 }
@@ -187,7 +188,7 @@ func TestLampsAndTonesFollowTheFloor(t *testing.T) {
 func TestTheGroupKeyMovesSpeechToTheNextGroup(t *testing.T) {
 	n := start(t, crew(), withPanel)
 	vehicle, onFire, onStaging := n.ownStation(), n.station("engine", "fire"), n.station("medic", "staging")
-	sounds(t, vehicle, func() { vehicle.Board.Tap(board.GroupKey) }, panel.GroupPitch)
+	sounds(t, vehicle, func() { vehicle.Board.Tap(board.GroupKey) }, tone.GroupPitch)
 	heardWhole(t, words(time.Second), ready(t, vehicle), onStaging)
 	heardWhole(t, words(time.Second), onStaging, vehicle)
 	if got := onFire.Panel.Status().Reception.Played; got != 0 {
@@ -202,7 +203,7 @@ func TestAfterTheTalkLimitAJammedKeyIsReportedAndAFreshPressWorks(t *testing.T) 
 	sounds(t, vehicle, func() {
 		vehicle.Board.Hold(board.PTT, true)
 		lamp(t, vehicle, board.FaultLamp, true)
-	}, panel.PermitPitch, panel.RefusalPitch) // and no second grant in all that time
+	}, tone.PermitPitch, tone.RefusalPitch) // and no second grant in all that time
 	if s := n.Health().Panel; s.Keys[board.PTT] != gpio.Down || !strings.Contains(s.Faults[0], "ptt key is jammed") {
 		t.Fatalf("health says %+v", s)
 	}
@@ -280,7 +281,7 @@ func TestANodeThatFallsSilentIsNoticedAndAPressIsRefused(t *testing.T) {
 	engine := n.station("engine", "staging")
 	n.Signal(syscall.SIGSTOP) // its connections stay open
 	lamp(t, engine, board.FaultLamp, true)
-	sounds(t, engine, func() { engine.Board.Tap(board.PTT) }, panel.RefusalPitch)
+	sounds(t, engine, func() { engine.Board.Tap(board.PTT) }, tone.RefusalPitch)
 	n.Signal(syscall.SIGCONT)
 	lamp(t, ready(t, engine), board.FaultLamp, false)
 }

@@ -10,6 +10,7 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/media/tone"
 )
 
 const (
@@ -77,7 +78,7 @@ func (p *Panel) raise(u mcptt.Urgency) {
 
 func (p *Panel) cancel() {
 	if c := p.client.Load(); c != nil {
-		p.sound(cancelTone())
+		p.sound(tone.Cancel())
 		c.Cancel()
 	}
 }
@@ -106,15 +107,15 @@ func (p *Panel) conditionChanged(g *group, now client.Condition) {
 }
 
 // sounding returns the tone of what stands and is not silenced, or nil.
-func (p *Panel) sounding() (tone []int16) {
+func (p *Panel) sounding() (samples []int16) {
 	for cause, loud := range p.alarm.standing {
 		if loud && !cause.peril {
-			return alarmTone()
+			return tone.Alarm()
 		} else if loud {
-			tone = perilTone()
+			samples = tone.Peril()
 		}
 	}
-	return tone
+	return samples
 }
 
 // keepAlarm follows every event. It sounds a new cause at once, and returns the
@@ -156,10 +157,10 @@ func (p *Panel) keepAlarm() (lit bool) {
 func (p *Panel) remind(pending, ringing bool) {
 	switch p.alarm.beats++; {
 	case pending && p.alarm.beats%4 == 2 && slices.ContainsFunc(p.parties(), func(g *group) bool { return g.condition.Pending }):
-		p.sound(unconfirmedTone())
+		p.sound(tone.Unconfirmed())
 	case p.alarm.beats%8 != 0:
 	case ringing:
-		p.sound(ringTone())
+		p.sound(tone.Ring())
 	case !p.transmitting && !p.playing.Load():
 		p.alarmTone.Store(new(p.sounding()))
 	}

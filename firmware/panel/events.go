@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"keyup/firmware/client"
+	"keyup/media/tone"
 )
 
 // about returns the group or the private call of an event.
@@ -37,11 +38,11 @@ func (p *Panel) told(e client.Event) {
 		}
 	case client.Ringing:
 		g.ringing = true
-		p.sound(ringTone())
+		p.sound(tone.Ring())
 		p.log.Info(e.String())
 	case client.Joined:
 		if g.ringing = false; e.Private {
-			p.sound(privateTone())
+			p.sound(tone.Private())
 			p.log.Info(e.String())
 		}
 	case client.Left:
@@ -56,11 +57,11 @@ func (p *Panel) told(e client.Event) {
 		g.talker = ""
 	case client.Queued:
 		if !p.alarm.hot.wanted { // its wait is a moment, and the microphone is open
-			p.sound(queuedTone())
+			p.sound(tone.Queued())
 		}
 	case client.Granted:
 		p.transmitting, g.talker = true, ""
-		p.sound(permitTone())
+		p.sound(tone.Permit())
 		p.hotMicGranted()
 		p.log.Info(e.String())
 	case client.Sent, client.Refused, client.Revoked:

@@ -11,6 +11,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/hal/gpio"
 	"keyup/media/amrwb"
+	"keyup/media/tone"
 )
 
 const (
@@ -121,7 +122,7 @@ func (p *Panel) closePress() {
 }
 
 func (p *Panel) refuse(why string) {
-	p.sound(refusalTone())
+	p.sound(tone.Refusal())
 	p.log.Warn(why)
 	if p.keys[board.PTT] == gpio.Down {
 		p.after(&p.press.jam, jamTime, func() { p.jammed(board.PTT) })
@@ -133,7 +134,7 @@ func (p *Panel) nextGroup() {
 	if c := p.client.Load(); c != nil && len(p.groups) > 0 && !p.press.open {
 		p.selected = (p.selected + 1) % len(p.groups)
 		c.Select(p.selected)
-		p.sound(groupTone(p.selected + 1))
+		p.sound(tone.Group(p.selected + 1))
 		p.log.Info("group selected", "group", p.group().name)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/hal/gpio"
 	"keyup/media/amrwb"
+	"keyup/media/tone"
 )
 
 // The steps of a self-test.
@@ -116,7 +117,7 @@ func (p *Panel) runTest(ctx context.Context, t *selfTest) error {
 	step(toneTime, func() {
 		t.lamp = ""
 		t.tell("speaker: a tone")
-		p.sound(beeps(1, GroupPitch, int(toneTime.Milliseconds())*3/4))
+		p.sound(tone.Beeps(1, tone.GroupPitch, int(toneTime.Milliseconds())*3/4))
 	})
 	step(recordTime, func() { t.recording = true; t.tell("microphone: speak now") })
 	var faults []string
