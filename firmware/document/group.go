@@ -55,6 +55,8 @@ type GroupSettings struct {
 	MaxDuration     time.Duration // TNG3
 	RequiredTimeout time.Duration // TNG1
 	Proceed         bool          // when TNG1 expires; else abandon
+	Record          bool          // its speech is kept on disk
+	Dial            string        // the number that desk phones reach it by
 	ICS205          Channel
 }
 
@@ -187,9 +189,11 @@ func ParseGroup(source Source) (*Group, error) {
 	if err := readSettings(service, settings...); err != nil {
 		return nil, err
 	}
-	if limit := xmltree.Attr(service, "talk-limit"); limit != "" {
-		if err := (setting{"talk-limit", &g.TalkLimit}).set(limit); err != nil {
-			return nil, err
+	for name, value := range map[string]any{"talk-limit": &g.TalkLimit, "record": &g.Record, "dial": &g.Dial} {
+		if text := xmltree.Attr(service, name); text != "" {
+			if err := (setting{name, value}).set(text); err != nil {
+				return nil, err
+			}
 		}
 	}
 	for key, text := range g.ICS205.Fields() {
@@ -265,6 +269,8 @@ func (s GroupSettings) Write(old *Group) (*Group, error) {
 	service := groupNS.Need(root, "list-service")
 	service.CreateAttr("uri", s.ID)
 	keyupNS.SetAttr(service, "talk-limit", formatDuration(s.TalkLimit))
+	keyupNS.SetAttr(service, "record", map[bool]string{true: "true"}[s.Record])
+	keyupNS.SetAttr(service, "dial", s.Dial)
 	for key, text := range s.ICS205.Fields() {
 		keyupNS.SetAttr(service, "ics205-"+key, *text)
 	}

@@ -12,6 +12,7 @@ type Right string
 // The rights that the code refers to by name.
 const (
 	OverrideTransmission Right = "override-of-transmission"
+	RevokeTransmit       Right = "revoke-transmit"
 	AffiliatedGroups     Right = "request-affiliated-groups"
 	NonAcknowledgedUsers Right = "to-receive-non-acknowledged-users-information"
 
@@ -32,11 +33,12 @@ const (
 	CancelPrivateEmergency Right = "cancel-private-emergency-call"
 	CancelImminentPeril    Right = "cancel-imminent-peril"
 
-	// The standard has no element for these four.
+	// The standard has no element for these five.
 	PrearrangedCalls Right = "prearranged-group-call"
 	ChatCalls        Right = "chat-group-call"
 	ReadDocuments    Right = "read-documents"
 	WriteDocuments   Right = "write-documents"
+	Dispatch         Right = "dispatch"
 )
 
 // Commander is the role with the rights to act on others.
@@ -85,7 +87,7 @@ var rights = func() map[Right]rightInfo {
 			query-functional-alias-other-user takeover-functional-alias-other-user functional-alias-binding-with-group
 			to-modify-adhoc-group-call-participants-info to-recv-adhoc-group-call-participants-info location-info-when-talking`,
 		{inKeyup, everybody}:  `prearranged-group-call chat-group-call`,
-		{inKeyup, commanders}: `read-documents write-documents`,
+		{inKeyup, commanders}: `read-documents write-documents dispatch`,
 	} {
 		for name := range strings.FieldsSeq(names) {
 			all[Right(name)] = info

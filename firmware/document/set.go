@@ -34,6 +34,8 @@ type Settings struct {
 	PanelGroups []string      `json:"panel_groups,omitempty"`
 	Panel       PanelSettings `json:"panel,omitzero"`
 	Upstreams   []Upstream    `json:"upstreams,omitempty"`
+	// RecordingLimit is in megabytes. Zero is the default.
+	RecordingLimit int `json:"recording_limit,omitempty"`
 	// Plan identifies the plan that --plan last applied.
 	Plan string `json:"plan,omitempty"`
 }

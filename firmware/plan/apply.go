@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -39,6 +40,7 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 			set.PanelGroups = append(set.PanelGroups, p.id(name))
 		}
 	}
+	set.RecordingLimit = cmp.Or(p.Recording, &Recording{}).MaxMegabytes
 	var err error
 	if set.Service, err = document.WriteService(old.Service, p.Domain, p.service()); err != nil {
 		return nil, err
@@ -143,7 +145,7 @@ func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSett
 		ID: p.id(g.ID), Name: g.Name, Prearranged: g.Type != mcptt.Chat, Disabled: g.Disabled,
 		MaxParticipants: g.MaxParticipants, MinToStart: g.MinToStart, MinAffiliated: g.MinAffiliated,
 		HangTime: g.HangTime, TalkLimit: g.TalkLimit, MaxDuration: g.MaxDuration,
-		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon", ICS205: g.ICS205,
+		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon", Record: g.Record, Dial: g.Dial, ICS205: g.ICS205,
 	}
 	required, receiveOnly := p.idSet(g.Required), p.idSet(g.ReceiveOnly)
 	for _, name := range g.Members {

@@ -27,6 +27,7 @@ const (
 
 var (
 	domainForm = regexp.MustCompile(`^[a-z0-9]([a-z0-9.-]{0,98}[a-z0-9])?$`)
+	dialForm   = regexp.MustCompile(`^[0-9]{1,15}$`)
 	idForm     = regexp.MustCompile(`^(sips?:[\w.+~-]+@[\w.-]+(:\d+)?|tel:[\w.+-]+)$`)
 )
 
@@ -40,9 +41,10 @@ func (f *fault) Error() string { return f.text }
 
 // A checker keeps the first fault that it finds.
 type checker struct {
-	plan  *Plan
-	fault *fault
-	ids   map[string]string // what each ID is: "user" or "group"
+	plan    *Plan
+	fault   *fault
+	ids     map[string]string // what each ID is: "user" or "group"
+	dialled map[string]string // groups, by their numbers
 }
 
 type place []any
@@ -57,7 +59,7 @@ func (c *checker) require(ok bool, at place, format string, args ...any) {
 
 // check also tidies the plan: spaces around values, and the case of keywords.
 func (p *Plan) check() *fault {
-	c := &checker{plan: p, ids: map[string]string{}}
+	c := &checker{plan: p, ids: map[string]string{}, dialled: map[string]string{}}
 	p.Domain = keyword(p.Domain)
 	c.require(p.Domain != "", nil, "the plan needs a domain, such as: domain: command1.example")
 	c.require(domainForm.MatchString(p.Domain), place{"domain"}, "the domain %.40q may have only letters, digits, dots and hyphens, 100 at most", p.Domain)
@@ -78,6 +80,9 @@ func (p *Plan) check() *fault {
 	}
 	if p.Emergency != nil {
 		c.duration(p.Emergency.TimeLimit, place{"emergency", "time-limit"})
+	}
+	if p.Recording != nil {
+		c.count(p.Recording.MaxMegabytes, place{"recording", "max-megabytes"})
 	}
 	if p.Panel != nil {
 		c.panel(p.Panel, place{"panel"})
@@ -196,6 +201,11 @@ func (c *checker) group(g *Group, at place) {
 	c.duration(g.HangTime, at.at("hang-time"))
 	c.duration(g.MaxDuration, at.at("max-duration"))
 	c.channel(g, at)
+	if g.Dial = strings.TrimSpace(g.Dial); g.Dial != "" {
+		c.require(dialForm.MatchString(g.Dial), at.at("dial"), "dial is %.40q, but must be 1 to 15 digits", g.Dial)
+		c.require(c.dialled[g.Dial] == "", at.at("dial"), "group %s has the number %s already", c.dialled[g.Dial], g.Dial)
+		c.dialled[g.Dial] = g.ID
+	}
 }
 
 // channel checks what an ICS-205 can change.

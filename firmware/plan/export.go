@@ -40,6 +40,9 @@ func Of(set *document.Set) *Plan {
 	if s := set.Service; s != nil && s.EmergencyLimit != 0 {
 		p.Emergency = &Emergency{TimeLimit: s.EmergencyLimit}
 	}
+	if set.RecordingLimit != 0 {
+		p.Recording = &Recording{MaxMegabytes: set.RecordingLimit}
+	}
 	if set.Profiles[set.PanelUser] != nil {
 		usable := slices.DeleteFunc(slices.Clone(set.PanelGroups), func(id string) bool {
 			listed := slices.Contains(set.Upstream(set.UpstreamOf(id)).Groups, id)
@@ -84,7 +87,8 @@ func GroupOf(d *document.Group, domain string) Group {
 	g := Group{
 		ID: mcptt.Name(d.ID, domain), Name: d.Name, Members: []string{}, RequiredTimeout: d.RequiredTimeout,
 		MinToStart: d.MinToStart, MinAffiliated: d.MinAffiliated, MaxParticipants: d.MaxParticipants,
-		TalkLimit: d.TalkLimit, HangTime: d.HangTime, MaxDuration: d.MaxDuration, Disabled: d.Disabled, ICS205: d.ICS205,
+		TalkLimit: d.TalkLimit, HangTime: d.HangTime, MaxDuration: d.MaxDuration, Disabled: d.Disabled,
+		Record: d.Record, Dial: d.Dial, ICS205: d.ICS205,
 	}
 	if !d.Prearranged {
 		g.Type = mcptt.Chat

@@ -26,6 +26,7 @@ type Plan struct {
 	Upstreams []Upstream `yaml:"upstreams,omitempty"`
 	Emergency *Emergency `yaml:"emergency,omitempty,flow"`
 	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
+	Recording *Recording `yaml:"recording,omitempty,flow"`
 	Panel     *Panel     `yaml:"panel,omitempty,flow"`
 
 	// Note is what the reader of its file has to tell the user, if anything.
@@ -65,6 +66,8 @@ type Group struct {
 	HangTime        time.Duration    `yaml:"hang-time,omitempty"`
 	MaxDuration     time.Duration    `yaml:"max-duration,omitempty"`
 	Disabled        bool             `yaml:"disabled,omitempty"`
+	Record          bool             `yaml:"record,omitempty"`
+	Dial            string           `yaml:"dial,omitempty"`
 	ICS205          document.Channel `yaml:"ics205,omitempty,flow"`
 }
 
@@ -86,6 +89,11 @@ type Emergency struct {
 type AdHoc struct {
 	Enabled         *bool `yaml:"enabled"`
 	MaxParticipants int   `yaml:"max-participants,omitempty"`
+}
+
+// Recording is about the groups that are recorded.
+type Recording struct {
+	MaxMegabytes int `yaml:"max-megabytes,omitempty"`
 }
 
 // Panel says who the vehicle's own keys, microphone and speaker are.

@@ -44,6 +44,8 @@ groups:
     talk-limit: 20s
     hang-time: 10s
     max-duration: 2h0m0s
+    record: true
+    dial: "011"
     ics205: {zone: A, number: "1", function: Tactical, assignment: Crews, rx-freq: 154.2800 N, rx-tone: "156.7", tx-freq: 154.2950 N, tx-tone: CSQ, mode: A, remarks: -5 dB; =1+1}
   - id: staging
     type: chat
@@ -56,6 +58,7 @@ upstreams:
     groups: [city]
 emergency: {time-limit: 10m0s}
 adhoc: {enabled: false, max-participants: 50}
+recording: {max-megabytes: 20}
 panel: {user: chief, groups: [fire, 'sip:city@hq.example'], hold: 2s, hot-mic: 15s, position: '-33.86, 151.21', on-demand: true}
 `
 
