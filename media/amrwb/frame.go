@@ -64,9 +64,11 @@ func (f *Frame) setEntry(entry byte) error {
 	return nil
 }
 
+const fileMagic = "#!AMR-WB\n"
+
 // ReadFile reads the single-channel storage format of RFC 4867 section 5.
 func ReadFile(file []byte) ([]Frame, error) {
-	rest, ok := bytes.CutPrefix(file, []byte("#!AMR-WB\n"))
+	rest, ok := bytes.CutPrefix(file, []byte(fileMagic))
 	if !ok {
 		return nil, errors.New("not an AMR-WB file")
 	}
@@ -84,4 +86,17 @@ func ReadFile(file []byte) ([]Frame, error) {
 		frames, rest = append(frames, f), rest[end:]
 	}
 	return frames, nil
+}
+
+// WriteFile writes what ReadFile reads. A frame of a reserved type keeps its
+// time as a lost one, since no reader could get past it.
+func WriteFile(frames []Frame) []byte {
+	file := []byte(fileMagic)
+	for _, f := range frames {
+		if f.Type > NoData || f.Type.bits() < 0 {
+			f = Frame{Type: SpeechLost}
+		}
+		file = append(append(file, f.entry()<<2), f.Bits[:f.Type.octets()]...)
+	}
+	return file
 }

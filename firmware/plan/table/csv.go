@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/csv"
 	"errors"
@@ -103,18 +104,40 @@ func unguard(cell string) string {
 	return guarded.ReplaceAllString(literal.ReplaceAllString(cell, "$1"), "$1$2")
 }
 
-// WriteCSV writes what Excel opens as UTF-8, with no cell that can act as a formula.
-func WriteCSV(rows [][]string) []byte {
-	b := bytes.NewBufferString("\ufeff")
-	w := csv.NewWriter(b)
-	w.UseCRLF = true
-	for _, row := range rows {
-		cells := make([]string, len(row))
-		for i, cell := range row {
-			cells[i] = formula.ReplaceAllString(clean(cell), "$1'$2")
-		}
-		_ = w.Write(cells) // into memory
+// A CSVWriter writes what Excel opens as UTF-8, with no cell that can act as a formula.
+type CSVWriter struct{ rows *csv.Writer }
+
+// NewCSVWriter writes to w in pieces, the last of them at Flush.
+func NewCSVWriter(w io.Writer) CSVWriter {
+	buffer := bufio.NewWriter(w)
+	_, _ = buffer.WriteString("\ufeff") // into memory
+	rows := csv.NewWriter(buffer)       // which shares the buffer
+	rows.UseCRLF = true
+	return CSVWriter{rows}
+}
+
+// Write adds a row. After one error, every call returns it.
+func (w CSVWriter) Write(row ...string) error {
+	cells := make([]string, len(row))
+	for i, cell := range row {
+		cells[i] = formula.ReplaceAllString(clean(cell), "$1'$2")
 	}
-	w.Flush()
+	return w.rows.Write(cells)
+}
+
+// Flush ends the file.
+func (w CSVWriter) Flush() error {
+	w.rows.Flush()
+	return w.rows.Error()
+}
+
+// WriteCSV is a whole file, as a CSVWriter writes it.
+func WriteCSV(rows [][]string) []byte {
+	var b bytes.Buffer
+	w := NewCSVWriter(&b)
+	for _, row := range rows {
+		_ = w.Write(row...) // into memory
+	}
+	_ = w.Flush()
 	return b.Bytes()
 }
