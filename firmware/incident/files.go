@@ -75,13 +75,12 @@ func (w *writer) removeOldest(f *files, suffix string) error {
 	return nil
 }
 
-// measure learns the sizes of the files that an earlier run left.
-func (w *writer) measure(f *files, suffix string, block int64) {
-	for i, stored := range f.list {
-		if info, err := os.Stat(w.path(stored.number, suffix)); err == nil {
-			w.locked(func() { f.resize(i, roundUp(info.Size(), block)) })
-		}
+func (l *Log) sizeOf(number uint64, suffix string) int64 {
+	info, err := os.Stat(l.path(number, suffix))
+	if err != nil {
+		return 0
 	}
+	return info.Size()
 }
 
 func roundUp(bytes, block int64) int64 { return (bytes + block - 1) / block * block }

@@ -45,7 +45,7 @@ type Log struct {
 
 	segments, recordings files // only the writer changes these
 	recordingLimit       int64
-	limitChanged         bool
+	limitSet             bool
 
 	lost      uint64
 	untold    struct{ entries, recordings int }

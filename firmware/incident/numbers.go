@@ -30,9 +30,9 @@ func (w *writer) load() error {
 	for _, name := range names {
 		switch number, suffix := parseName(name.Name()); {
 		case suffix == segmentFile:
-			segments.add(number, 0)
+			segments.add(number, w.sizeOf(number, suffix))
 		case suffix == recordingFile:
-			recordings.add(number, 0)
+			recordings.add(number, 0) // too many to measure while Open waits
 		case suffix == markFile:
 			w.reserved = number
 		case strings.HasPrefix(suffix, recordingFile+"."): // half written

@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"keyup/media/amrwb"
-	"keyup/storage/textfile"
 )
 
 // The limits of speech.
@@ -18,20 +17,13 @@ const (
 	DefaultRecordingLimit = 48 << 20
 	MaxFrames             = 15_000 // the first five minutes of a burst
 
-	replayBytes   = 4 << 20
-	unsavedBytes  = 4 << 20
-	maxRecordings = 20_000 // Open lists them
-	maxFileBytes  = 4 << 20
-
-	// What recordings leave for the entries and the documents.
-	spareBytes  = 16 << 20
-	spareInodes = 64
+	replayBytes  = 4 << 20
+	unsavedBytes = 4 << 20
+	maxFileBytes = 4 << 20
 )
 
 // ErrNoSound is for an entry whose speech was not kept, or has made way.
 var ErrNoSound = errors.New("there is no recording of that")
-
-var errNoRoom = errors.New("recording has stopped, because the disk is nearly full")
 
 // A clip is a burst in memory.
 type clip struct {
@@ -110,7 +102,7 @@ func (l *Log) AddBurst(e Entry, frames []amrwb.Frame, record bool) {
 func (l *Log) LimitRecordings(bytes int64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.recordingLimit, l.limitChanged = max(0, bytes), true
+	l.recordingLimit, l.limitSet = max(0, bytes), true
 	l.rouse()
 }
 
@@ -160,83 +152,4 @@ func (l *Log) readRecording(number uint64) (clip, error) {
 	defer f.Close()
 	speech, err := io.ReadAll(io.LimitReader(f, maxFileBytes))
 	return clip{entries[0], speech}, err
-}
-
-// flushRecordings writes those whose entries are stored, and stops for an urgent entry.
-func (w *writer) flushRecordings() error {
-	var limit int64
-	var changed bool
-	w.locked(func() { limit, changed, w.limitChanged = w.recordingLimit, w.limitChanged, false })
-	// Not otherwise: at the start the default may stand in for a larger limit.
-	for changed && w.recordings.bytes > limit {
-		if err := w.removeOldest(&w.recordings, recordingFile); err != nil {
-			w.locked(func() { w.limitChanged = true })
-			return err
-		}
-		if w.progress(); w.urgent() {
-			w.locked(func() { w.limitChanged = true })
-			return nil
-		}
-	}
-	for {
-		var c clip
-		w.locked(func() {
-			if list := w.unsaved.list; len(list) > 0 && (len(w.pending) == 0 || list[0].Number < w.pending[0].Number) {
-				c = list[0]
-			}
-		})
-		if c.speech == nil {
-			return nil
-		}
-		if err := w.record(c, limit); err != nil {
-			return err
-		}
-		w.locked(func() {
-			if i, ok := w.unsaved.find(c.Number); ok {
-				w.unsaved.remove(i)
-			} else {
-				w.untold.recordings-- // it was given up while it was being written
-			}
-		})
-		if w.progress(); w.urgent() {
-			return nil
-		}
-	}
-}
-
-// urgent reports an entry that should not wait, and has roused the writer.
-func (w *writer) urgent() (found bool) {
-	w.locked(func() {
-		found = !w.closed && slices.ContainsFunc(w.pending, func(e Entry) bool { return e.Kind.rank() >= notable })
-	})
-	return found
-}
-
-func (w *writer) record(c clip, limit int64) error {
-	for {
-		free, err := w.host.space(w.dir)
-		if err != nil {
-			return err
-		}
-		size := roundUp(int64(len(c.speech)), free.block)
-		// A small file system may run out of inodes long before blocks.
-		crowded := w.recordings.bytes+size > limit || len(w.recordings.list) >= maxRecordings ||
-			free.inodes <= spareInodes && free.bytes-size >= spareBytes
-		switch {
-		case size > limit:
-			return nil
-		case crowded && len(w.recordings.list) > 0:
-			if err := w.removeOldest(&w.recordings, recordingFile); err != nil {
-				return err
-			}
-		case crowded || free.bytes-size < spareBytes:
-			return errNoRoom
-		default:
-			if err := textfile.Replace(w.path(c.Number, recordingFile), c.speech, 0o600); err != nil {
-				return err
-			}
-			w.locked(func() { w.recordings.add(c.Number, size) })
-			return nil
-		}
-	}
 }

@@ -16,6 +16,7 @@ type writer struct {
 	loaded, measured bool
 	named            bool // the newest segment's name is synced
 	reserved         uint64
+	recordingFault   error
 }
 
 func (w *writer) locked(f func()) {
@@ -80,17 +81,13 @@ func (w *writer) flushEntries() error {
 			return err
 		}
 	}
-	if !w.measured {
-		w.measure(&w.segments, segmentFile, 1)
-		free, _ := w.host.space(w.dir)
-		w.measure(&w.recordings, recordingFile, max(free.block, usualBlock))
-		w.measured = true
-	}
 	w.locked(func() { w.writing, w.pending = w.pending, nil })
-	err := w.reserve()
+	var err error
 	for err == nil && len(w.writing) > 0 {
 		var n int
-		n, err = w.store(w.writing)
+		if err = w.reserve(); err == nil {
+			n, err = w.store(w.writing)
+		}
 		if errors.Is(err, syscall.ENOSPC) && len(w.recordings.list) > 0 {
 			err = w.removeOldest(&w.recordings, recordingFile)
 		}
@@ -107,9 +104,9 @@ func (w *writer) flushEntries() error {
 	return err
 }
 
-// tellLosses needs the lock.
+// tellLosses waits for room, so as not to cause another. It needs the lock.
 func (w *writer) tellLosses() {
-	if lost := w.untold; lost.entries+lost.recordings > 0 {
+	if lost := w.untold; lost.entries+lost.recordings > 0 && len(w.pending) < pendingEntries {
 		w.untold.entries, w.untold.recordings = 0, 0
 		w.add(Entry{Kind: Lost, Text: fmt.Sprintf("the disk did not take %s and %s",
 			count(lost.entries, "entry", "entries"), count(lost.recordings, "recording", "recordings"))})

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"keyup/media/sample"
 )
 
 // The bytes are worked out by hand from RFC 4867 figures 4.3.5 and 4.4.5.
@@ -117,5 +119,30 @@ func TestLossIsConcealedThenFades(t *testing.T) {
 	}
 	if last := level(Frame{Type: SpeechLost}); last > steady/10 {
 		t.Errorf("after 200 ms of loss the level is still %.0f of %.0f", last, steady)
+	}
+}
+
+// The bytes are worked out by hand from RFC 4867 section 5.3.
+func TestFiles(t *testing.T) {
+	frames := []Frame{
+		{Type: Silence, Bits: [60]byte{0x12, 0x34, 0x56, 0x78, 0x9a}},
+		{Type: NoData},
+		{Type: 0, Damaged: true, Bits: [60]byte{0xff, 16: 0xf0}},
+		{Type: 11},
+	}
+	want := "#!AMR-WB\n" + "\x4c\x12\x34\x56\x78\x9a" + "\x7c" + "\x00\xff" + strings.Repeat("\x00", 15) + "\xf0" + "\x74"
+	if got := WriteFile(frames); string(got) != want {
+		t.Errorf("wrote %q", got)
+	}
+	frames[3].Type = SpeechLost
+	if got, err := ReadFile([]byte(want)); err != nil || !reflect.DeepEqual(got, frames) {
+		t.Errorf("read %v, %v", got, err)
+	}
+}
+
+func TestAnotherWritersFileComesBackTheSame(t *testing.T) {
+	file := sample.Read(t, "audio/exoplayer-sample-wb.amr")
+	if frames, err := ReadFile(file); err != nil || !bytes.Equal(WriteFile(frames), file) {
+		t.Errorf("%d frames are written otherwise: %v", len(frames), err)
 	}
 }
