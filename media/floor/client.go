@@ -58,6 +58,7 @@ type Client struct {
 	SSRC      uint32 // of its floor messages
 	AudioSSRC uint32 // of its speech; a grant may change it
 	Queueing  bool
+	Deaf      bool // it is sent no speech, so T103 has nothing to go by
 
 	state     ClientState
 	position  uint8
@@ -277,8 +278,9 @@ func (c *Client) taken(now time.Time, talker string) {
 	if !c.listening || talker != c.talker {
 		c.notify(Notice{Kind: NoticeTaken, Talker: talker})
 	}
-	c.listening, c.talker = true, talker
-	c.t103.start(now, t103)
+	if c.listening, c.talker = true, talker; !c.Deaf {
+		c.t103.start(now, t103)
+	}
 }
 
 func (c *Client) idle() {

@@ -2,6 +2,9 @@ package floor
 
 import "slices"
 
+// Queue is who waits, the next first. It holds until the next call, and must not be changed.
+func (s *Server) Queue() []*Participant { return s.queue }
+
 // enqueue files a request. A repeat at the same priority keeps its place.
 func (s *Server) enqueue(p *Participant, priority uint8) {
 	was := slices.Index(s.queue, p)

@@ -173,6 +173,20 @@ func (s *Server) Review(now time.Time, p *Participant) {
 	}
 }
 
+// CutOff takes the floor from the talker, with no more grace than for an emergency.
+func (s *Server) CutOff(now time.Time) {
+	if s.state == floorTaken {
+		s.revoke(now, RevokePreempted)
+	}
+	s.hurry(now)
+}
+
+func (s *Server) hurry(now time.Time) {
+	if s.state == pendingRevoke && s.t3.due.Sub(now) > UrgentGrace {
+		s.t3.start(now, UrgentGrace)
+	}
+}
+
 // Ask is the implicit request of a participant who is in the call already.
 func (s *Server) Ask(now time.Time, p *Participant) {
 	if s.state != startStop {
@@ -269,8 +283,8 @@ func (s *Server) request(now time.Time, p *Participant, priority uint8) {
 		if s.state == floorTaken {
 			s.revoke(now, RevokePreempted)
 		}
-		if p.Rank > 0 && s.t3.due.Sub(now) > UrgentGrace {
-			s.t3.start(now, UrgentGrace)
+		if p.Rank > 0 {
+			s.hurry(now)
 		}
 	case !p.Queueing:
 		s.deny(p, DenyTaken)

@@ -143,6 +143,11 @@ func (b *Buffer) Flush() {
 	b.bursts = nil
 }
 
+// Empty reports that nothing is left to play.
+func (b *Buffer) Empty() bool {
+	return !slices.ContainsFunc(b.bursts, func(t *burst) bool { return !t.over() })
+}
+
 // Delay is how long the first frame of the next burst will be held.
 func (b *Buffer) Delay() time.Duration {
 	if b.delay == 0 {

@@ -1,12 +1,6 @@
 package relay
 
-import (
-	"sync/atomic"
-	"time"
-)
-
-// backlogSize is ten seconds of packets with one frame each.
-const backlogSize = 512
+import "time"
 
 // A Backlog holds a talk burst back until someone has answered the call, and
 // then plays it at its own pace (media buffering, TS 24.380 6.3.2.2).
@@ -14,9 +8,8 @@ const backlogSize = 512
 // It is a ring that the reader fills and the call's owner empties, so the
 // packet path stays free of locks. When it is full, the newest speech is lost.
 type Backlog struct {
-	stream      *Stream
-	slots       [backlogSize]slot
-	filled, out atomic.Uint32
+	stream *Stream
+	ring   ring[slot]
 
 	// The owner's:
 	player *reader
@@ -42,24 +35,23 @@ func (b *Backlog) Publish(legs []*Leg, talker *Leg) {
 }
 
 func (b *Backlog) put(packet []byte) bool {
-	filled := b.filled.Load()
-	if filled-b.out.Load() == backlogSize {
+	s := b.ring.vacant()
+	if s == nil {
 		return false
 	}
-	s := &b.slots[filled%backlogSize]
 	s.at, s.size = time.Now(), copy(s.packet[:], packet)
-	b.filled.Store(filled + 1)
+	b.ring.fill()
 	return true
 }
 
 // Empty reports that nothing is waiting.
-func (b *Backlog) Empty() bool { return b.out.Load() == b.filled.Load() }
+func (b *Backlog) Empty() bool { return b.ring.oldest() == nil }
 
 // Play sends what is due, if there is anyone to hear it. Call it often.
 func (b *Backlog) Play(now time.Time) {
-	for !b.Empty() && len(b.table.outlets) > 0 {
-		s := &b.slots[b.out.Load()%backlogSize]
-		if b.out.Load() == 0 {
+	for !b.Empty() && len(b.table.legs) > 1 {
+		s := b.ring.oldest()
+		if b.ring.out.Load() == 0 {
 			b.delay = now.Sub(s.at)
 		}
 		if now.Sub(s.at) < b.delay {
@@ -68,6 +60,6 @@ func (b *Backlog) Play(now time.Time) {
 		if b.player.packet.UnmarshalHeader(s.packet[:s.size], b.table.talker.Formats) {
 			b.player.fanOut(b.table)
 		}
-		b.out.Add(1)
+		b.ring.free()
 	}
 }

@@ -71,6 +71,9 @@ func (d *reader) fanOut(t *table) {
 			d.send(o.fd, o.listeners(d.packet.Packing))
 		}
 	}
+	if t.tap != nil {
+		t.tap.put(&d.packet)
+	}
 }
 
 // rewrite writes the packet once for each format. It reports false if the packet

@@ -88,6 +88,7 @@ type Stream struct {
 	port  uint16
 	table atomic.Pointer[table]
 	lines atomic.Pointer[map[netip.AddrPort]*Line] // only of a Hub
+	tap   *Tap                                     // its owner's
 }
 
 // Open opens a stream on which nobody may talk yet.

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -144,6 +145,8 @@ func TestPacketPathAllocatesNothing(t *testing.T) {
 	for i := range 100 {
 		legs = append(legs, newParty(t, s, uint8(96+i%3), amrwb.Packing(i%2)).Leg)
 	}
+	var tap Tap
+	s.Tap(&tap)
 	s.Publish(legs, talker.Leg)
 	for range 51 {
 		talker.say(efficient96)
@@ -153,6 +156,24 @@ func TestPacketPathAllocatesNothing(t *testing.T) {
 	}
 	if got := s.relay.Stats().Forwarded; got != 5100 {
 		t.Errorf("forwarded %d of 5100", got)
+	}
+	if tapped := slices.Collect(tap.Drain()); len(tapped) != 51 || tapped[50].SSRC != 0x11223344 || tapped[50].Frame.Type != amrwb.Silence {
+		t.Errorf("tapped %v", tapped)
+	}
+}
+
+func TestATapThatNobodyReadsStopsNoListener(t *testing.T) {
+	s := stream(t, "127.0.0.1", false)
+	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), &Tap{}
+	s.Tap(tap)
+	s.Publish([]*Leg{talker.Leg, listener.Leg}, talker.Leg)
+	for range ringSize + 10 {
+		talker.say(efficient96)
+		d.forward(s)
+		listener.hears(efficient96)
+	}
+	if n := len(slices.Collect(tap.Drain())); n != ringSize {
+		t.Errorf("the tap holds %d frames", n)
 	}
 }
 

@@ -32,6 +32,7 @@ type table struct {
 	legs     map[netip.AddrPort]*Leg
 	talker   *Leg
 	backlog  *Backlog // if not nil, takes the speech in the listeners' stead
+	tap      *Tap
 	variants []*variant
 	outlets  []outlet
 	reverse  *table // in a duplex call, for the other leg's speech
@@ -60,7 +61,7 @@ type mmsghdr struct {
 }
 
 func (s *Stream) newTable(legs []*Leg, talker *Leg) *table {
-	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker}
+	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker, tap: s.tap}
 	for _, leg := range legs {
 		if t.legs[leg.Addr] == nil || leg == talker {
 			t.legs[leg.Addr] = leg
