@@ -20,8 +20,10 @@ import (
 const (
 	// Root is the start of every path.
 	Root = "/admin/"
+	// User is the administrator's name.
+	User = "admin"
 
-	user, realm = "admin", "keyup"
+	realm = "keyup"
 	// requestTime has room for an update over a poor link.
 	requestTime = 10 * time.Minute
 )
@@ -76,10 +78,10 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *server) login(name string) (who, hash string) {
-	if name != user || s.Secret == "" {
+	if name != User || s.Secret == "" {
 		return "", ""
 	}
-	return user, document.HashSecret(user, realm, s.Secret)
+	return User, document.HashSecret(User, realm, s.Secret)
 }
 
 func (s *server) passOn(w http.ResponseWriter, r *http.Request) {
@@ -146,7 +148,7 @@ func (s *server) putPlan(w http.ResponseWriter, r *http.Request) error {
 		return refuse(err)
 	}
 	var secrets []plan.Secret
-	err = s.Library.Edit(func(set *document.Set) (err error) {
+	err = s.Library.Edit(User, func(set *document.Set) (err error) {
 		secrets, err = p.Apply(set)
 		return refuse(err)
 	})

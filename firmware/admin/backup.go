@@ -55,7 +55,7 @@ func (s *server) putBackup(w http.ResponseWriter, r *http.Request) error {
 	} else if restored.Domain == "" || restored.Service == nil {
 		return refuse(errors.New("the backup holds no plan"))
 	}
-	err = s.Library.Edit(func(set *document.Set) error {
+	err = s.Library.Edit(User, func(set *document.Set) error {
 		restored.Plan = set.Plan // or the next start would apply the plan file over it
 		*set = *restored
 		return nil

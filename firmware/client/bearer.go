@@ -92,6 +92,9 @@ func (b *bearer) receiveControl(datagram []byte, from netip.AddrPort) {
 // offer describes the bearer, with or without a request for the floor.
 func (b *bearer) offer(c dialog.Content, implicitRequest, mayGrant bool) dialog.Content {
 	media := b.local
+	if b.client.config.Tune != nil {
+		media.Direction = mcptt.SendOnly
+	}
 	media.Options.ImplicitRequest, media.Options.Granted = implicitRequest, implicitRequest && mayGrant
 	return c.WithPart(dialog.SDP, b.sdp.Describe(media))
 }

@@ -20,6 +20,7 @@ type call struct {
 	bearer      *bearer
 	sessionType string
 	identity    string // from Connect, on a pre-established session
+	talker      string // who else has the floor
 	outgoing    bool
 	duplex      bool
 	up, closed  bool
@@ -40,7 +41,7 @@ type call struct {
 
 func (c *Client) newCall(g *party, b *bearer) *call {
 	k := &call{client: c, party: g, bearer: b, sessionType: g.sessionType(), sequence: uint16(rand.Uint32()), timestamp: rand.Uint32(), clockedAt: time.Now()}
-	k.floor.SSRC = rand.Uint32()
+	k.floor.SSRC, k.floor.Deaf = rand.Uint32(), c.config.Tune != nil
 	g.call, b.call = k, k
 	return k
 }
@@ -98,12 +99,13 @@ func (k *call) notice(n floor.Notice) {
 	c := k.client
 	switch n.Kind {
 	case floor.NoticeTaken:
-		if k.party.private != nil {
+		if k.talker = n.Talker; k.party.private != nil {
 			c.tell(k.party, Event{Kind: Hearing, Talker: k.party.name})
 		} else if n.Talker != "" {
 			c.tell(k.party, Event{Kind: Hearing, Talker: c.nameOf(n.Talker)})
 		}
 	case floor.NoticeIdle:
+		k.talker = ""
 		c.speaker.end(k)
 		c.tell(k.party, Event{Kind: Quiet})
 	default:

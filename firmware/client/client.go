@@ -27,6 +27,10 @@ type Config struct {
 	Duplex       bool
 	ManualAnswer bool            // to private calls
 	Position     *mcptt.Position // goes with an alert
+	// Tune, if set, takes the place of Hear, for a client inside the node that has
+	// the speech by another way and so asks for none. It names the call and the user
+	// to play, or neither, on the client's goroutine, and must not block.
+	Tune func(session, talker string)
 	// Notify is called on the client's goroutine, and must not block.
 	Notify func(Event)
 	Log    *slog.Logger
@@ -49,6 +53,7 @@ type Client struct {
 	selected  *party
 	private   *party // the other user of the private call, if there is one
 	burst     *burst
+	tuned     tuning
 	sessions  []*bearer // pre-established
 	reopen    loop.Timer
 	forget    loop.Timer
@@ -60,6 +65,7 @@ type party struct {
 	private     *Calling // nil for a group
 	prearranged bool     // as far as is known
 	affiliated  bool
+	muted       bool
 	reported    *Event // Available or Unavailable, as last told
 	call        *call
 	rejoin      loop.Timer
@@ -120,9 +126,29 @@ func (c *Client) Close() {
 }
 
 // Select chooses the group to talk on, by its place in Config. All are heard.
-func (c *Client) Select(index int) { c.loop.Post(func() { c.selected = c.groups[index] }) }
+func (c *Client) Select(index int) {
+	c.loop.Post(func() {
+		c.selected = c.groups[index]
+		c.retune()
+	})
+}
 
-func (c *Client) notify(e Event) { c.config.Notify(e) }
+// Mute keeps a group off the speaker, unless it is selected or not back to normal.
+func (c *Client) Mute(index int, muted bool) {
+	c.loop.Post(func() {
+		c.groups[index].muted = muted
+		c.retune()
+	})
+}
+
+// Locate sets the position that goes with the next alert.
+func (c *Client) Locate(p *mcptt.Position) { c.loop.Post(func() { c.config.Position = p }) }
+
+// notify also tunes, since whatever bears on that is news to the user as well.
+func (c *Client) notify(e Event) {
+	c.retune()
+	c.config.Notify(e)
+}
 
 func (c *Client) tell(g *party, e Event) {
 	e.Group, e.Private = g.name, g.private != nil

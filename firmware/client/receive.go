@@ -1,10 +1,12 @@
 package client
 
 import (
+	"cmp"
 	"net/netip"
 	"sync"
 	"time"
 
+	"keyup/firmware/dialog"
 	"keyup/firmware/mcptt"
 	"keyup/media/amrwb"
 	"keyup/media/jitter"
@@ -50,14 +52,52 @@ func (c *Client) claim(k *call) int {
 	return claim
 }
 
-// scan gives the speaker to the first call that speaks, until one with a better
-// claim does. While the user talks, only an emergency breaks in: the microphone
+// audible lets only an emergency break in while the user talks: the microphone
 // would carry the rest into the wrong group.
+func (c *Client) audible(g *party) bool {
+	if c.burst != nil && c.burst.encoder != nil && c.burst.party != g {
+		return g.urgency == mcptt.Emergency
+	}
+	return !g.muted || g == c.selected || g.urgency != mcptt.Normal || len(g.alerts) > 0
+}
+
+// A tuning is the burst that Config.Tune was last told of.
+type tuning struct {
+	call   *call
+	talker string
+}
+
+// retune is scan for a client that goes by Floor Taken, since it gets no speech.
+func (c *Client) retune() {
+	if c.config.Tune == nil {
+		return
+	}
+	var best tuning
+	for _, g := range append([]*party{c.private}, c.groups...) {
+		if g == nil || g.call == nil || g.call.talker == "" || !c.audible(g) {
+			continue
+		}
+		k := g.call
+		if best.call == nil || c.claim(k) > c.claim(best.call) || c.claim(k) == c.claim(best.call) && k == c.tuned.call {
+			best = tuning{k, k.talker}
+		}
+	}
+	if best == c.tuned {
+		return
+	}
+	if c.tuned = best; best.call == nil {
+		c.config.Tune("", "")
+	} else {
+		c.config.Tune(dialog.UserOf(cmp.Or(best.call.identity, best.call.bearer.session.Target())), best.talker)
+	}
+}
+
+// scan gives the speaker to the first call that speaks, until one with a better
+// claim does.
 func (c *Client) scan(k *call, p *amrwb.Packet) {
 	s, now := &c.speaker, time.Now()
-	talking := c.burst != nil && c.burst.encoder != nil && c.burst.party != k.party
 	taken := s.source != nil && s.source != k && now.Sub(s.heardAt) < holdTime
-	if talking && k.party.urgency != mcptt.Emergency || taken && c.claim(k) <= c.claim(s.source) {
+	if !c.audible(k.party) || taken && c.claim(k) <= c.claim(s.source) {
 		return
 	}
 	s.source, s.heardAt = k, now

@@ -77,7 +77,7 @@ func answer(ctx context.Context, conn net.Conn, library *document.Library) {
 }
 
 func commit(library *document.Library, shown *document.Set, change storage.Records) error {
-	return library.Edit(func(set *document.Set) error {
+	return library.Edit("the command line", func(set *document.Set) error {
 		if library.Current() != shown {
 			return ErrChanged
 		}

@@ -13,7 +13,7 @@ type Library struct {
 	current atomic.Pointer[Set]
 
 	mu       sync.Mutex // one edit at a time
-	watchers []func(*Set)
+	watchers []func(by string, old, now *Set)
 }
 
 // OpenLibrary loads the store's documents.
@@ -31,7 +31,10 @@ func OpenLibrary(store *storage.Store) (*Library, error) {
 func (l *Library) Current() *Set { return l.current.Load() }
 
 // Watch has f called with each new Set, in order. f must not block.
-func (l *Library) Watch(f func(*Set)) {
+func (l *Library) Watch(f func(*Set)) { l.Audit(func(_ string, _, now *Set) { f(now) }) }
+
+// Audit is Watch that also learns what was before, and who has changed it.
+func (l *Library) Audit(f func(by string, old, now *Set)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.watchers = append(l.watchers, f)
@@ -51,18 +54,21 @@ func (l *Library) Changes() <-chan struct{} {
 }
 
 // Edit lets edit change a clone of the current Set, and puts the result in force
-// once it is on disk. It blocks, so it must not be called on a loop.
-func (l *Library) Edit(edit func(*Set) error) error { return l.edit(edit, l.store.Commit) }
+// once it is on disk. It blocks, so it must not be called on a loop. by is
+// a user's ID, or else words for whoever edits.
+func (l *Library) Edit(by string, edit func(*Set) error) error {
+	return l.edit(by, edit, l.store.Commit)
+}
 
 // EditRegardless is Edit for what calls depend on: it holds even if the disk fails.
-func (l *Library) EditRegardless(edit func(*Set) error) error {
-	return l.edit(edit, func(change storage.Records) error {
+func (l *Library) EditRegardless(by string, edit func(*Set) error) error {
+	return l.edit(by, edit, func(change storage.Records) error {
 		l.store.Keep(change)
 		return nil
 	})
 }
 
-func (l *Library) edit(edit func(*Set) error, save func(storage.Records) error) error {
+func (l *Library) edit(by string, edit func(*Set) error, save func(storage.Records) error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	old := l.Current()
@@ -82,7 +88,7 @@ func (l *Library) edit(edit func(*Set) error, save func(storage.Records) error) 
 	}
 	l.current.Store(set)
 	for _, watch := range l.watchers {
-		watch(set)
+		watch(by, old, set)
 	}
 	return nil
 }

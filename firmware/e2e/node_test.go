@@ -115,7 +115,7 @@ func (n *testNode) replan(planText string) {
 
 func (n *testNode) edit(edit func(*document.Set) error) {
 	n.t.Helper()
-	if err := n.Library.Edit(edit); err != nil {
+	if err := n.Library.Edit("the test", edit); err != nil {
 		n.t.Fatal(err)
 	}
 	n.Health() // which waits its turn behind the new documents

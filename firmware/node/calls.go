@@ -55,7 +55,7 @@ func (n *Node) startCalls(s Settings) (err error) {
 // disk. If the power goes before it is written, its client raises it again.
 func (n *Node) startControlling(s Settings) error {
 	changed := make(chan struct{}, 1)
-	config := controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log, Changed: func() {
+	config := controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log, Observer: n.monitor, Changed: func() {
 		select {
 		case changed <- struct{}{}:
 		default:

@@ -33,6 +33,8 @@ func (n *Node) Saving() bool { return n.store.Fault() == nil }
 func (n *Node) faults() (faults []string) {
 	if err := n.store.Fault(); err != nil {
 		faults = append(faults, "the disk cannot be written: "+err.Error())
+	} else if err := n.Incidents.Fault(); err != nil {
+		faults = append(faults, "the incident log: "+err.Error())
 	}
 	if s := n.troubles.system.Load(); s != nil {
 		faults = append(faults, s.Faults...)

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"sync"
 
@@ -17,6 +18,9 @@ import (
 	"keyup/firmware/control"
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
+	"keyup/firmware/gateway"
+	"keyup/firmware/incident"
+	"keyup/firmware/monitor"
 	"keyup/firmware/panel"
 	"keyup/firmware/plan"
 	"keyup/firmware/server/controlling"
@@ -49,8 +53,9 @@ type Node struct {
 	SIP, HTTP netip.AddrPort
 	Library   *document.Library
 	Secrets   []plan.Secret // generated for the plan; not to be had again
-	Panel     *panel.Panel  // nil without a board
-	Sim       *board.Sim    // nil unless the board is simulated
+	Incidents *incident.Log
+	Panel     *panel.Panel // nil without a board
+	Sim       *board.Sim   // nil unless the board is simulated
 
 	log      *slog.Logger
 	store    *storage.Store
@@ -59,6 +64,8 @@ type Node struct {
 	endpoint *dialog.Endpoint
 	calls    *controlling.Function
 	clients  *participating.Function
+	monitor  *monitor.Monitor
+	gateway  *gateway.Gateway
 	closers  []func()
 	troubles troubles
 }
@@ -85,6 +92,11 @@ func Start(s Settings) (_ *Node, err error) {
 	}
 	n.HTTP = netip.AddrPortFrom(s.Listen, udp.AddrPort(web.Addr()).Port())
 	n.onClose(func() { _ = web.Close() })
+	n.Incidents = incident.Open(filepath.Join(s.Data, "incident"), s.Log)
+	n.onClose(n.Incidents.Close)
+	n.monitor = monitor.New(n.Incidents, n.Library, s.Log)
+	n.onClose(n.monitor.Close)
+	n.gateway = &gateway.Gateway{Library: n.Library, Login: n.Login, Feed: n.monitor.Feed, Log: s.Log}
 	n.cache = upstream.New(n.Library, n.store, s.Log)
 	if err := n.startCalls(s); err != nil {
 		return nil, err
@@ -127,7 +139,7 @@ func (n *Node) Apply(p *plan.Plan, keep func(*document.Set, []plan.Secret)) erro
 	if fingerprint == n.Library.Current().Plan {
 		return nil
 	}
-	return n.Library.EditRegardless(func(set *document.Set) error {
+	return n.Library.EditRegardless("the plan file", func(set *document.Set) error {
 		secrets, err := p.Apply(set)
 		if set.Plan = fingerprint; err == nil {
 			keep(set, secrets)

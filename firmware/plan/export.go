@@ -16,7 +16,7 @@ func (p *Plan) Export() []byte {
 // Of is the reverse of Apply: applied to set, its result changes nothing. It has
 // no secrets, because the set has only their hashes.
 func Of(set *document.Set) *Plan {
-	p := &Plan{Domain: set.Domain}
+	p := frameOf(set)
 	for _, id := range slices.Sorted(maps.Keys(set.Profiles)) {
 		p.Users = append(p.Users, UserOf(set.Profiles[id], p.Domain))
 	}
@@ -31,6 +31,12 @@ func Of(set *document.Set) *Plan {
 			}
 		}
 	}
+	return p
+}
+
+// frameOf is Of without the users and the groups.
+func frameOf(set *document.Set) *Plan {
+	p := &Plan{Domain: set.Domain}
 	for _, u := range set.Upstreams {
 		p.Upstreams = append(p.Upstreams, Upstream{Domain: u.Domain, SIP: u.SIP.String(), User: u.User, Groups: names(u.Groups, u.Domain)})
 	}

@@ -25,12 +25,7 @@ func Preview(old, now *document.Set) (lines []string) {
 			lines = append(lines, "~ "+what+": "+strings.Join(changes, "; "))
 		}
 	}
-	frame := func(set *document.Set) Plan {
-		p := Of(set)
-		p.Users, p.Groups = nil, nil
-		return *p
-	}
-	changes := differences(frame(old), frame(now))
+	changes := differences(*frameOf(old), *frameOf(now))
 	if len(changes) == 0 && !reflect.DeepEqual(old.Upstreams, now.Upstreams) {
 		changes = []string{"an upstream's secret"}
 	}
@@ -60,7 +55,7 @@ const beyondThePlan = "parts of its document that a plan does not show"
 
 func userChanges(id string, old, now *document.Set) []string {
 	was, is := old.Profiles[id], now.Profiles[id]
-	if is == nil {
+	if is == nil || is == was && maps.Equal(old.Accounts[id], now.Accounts[id]) {
 		return nil
 	}
 	after := UserOf(is, now.Domain)

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"keyup/firmware/document"
@@ -34,6 +35,7 @@ type call struct {
 	duplex   bool     // a private call without floor control
 	chat     bool
 	evicted  bool // under the function's lock
+	shown    atomic.Pointer[Floor]
 
 	condition emergency.Condition
 	documents *document.Set
@@ -160,6 +162,9 @@ func (c *call) end(why string, refusal *mcptt.Refusal) {
 		s.dismiss(refusal)
 	}
 	c.log.Info("call ended", "why", why)
+	if c.passBurst(""); c.caller != "" {
+		c.function.config.Observer.CallEnded(c.parties(), why)
+	}
 }
 
 func (s *Seat) dismiss(refusal *mcptt.Refusal) {

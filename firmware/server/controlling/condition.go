@@ -152,6 +152,11 @@ func (f *Function) commit(group string, next emergency.Condition, from Client) {
 	if c := f.calls[group]; c != nil {
 		c.post(func() { c.follow(next) })
 	}
+	var by string
+	if from != nil {
+		by = from.User()
+	}
+	f.config.Observer.ConditionChanged(group, old, next, by)
 	f.config.Changed()
 }
 

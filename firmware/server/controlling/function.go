@@ -30,7 +30,8 @@ type Config struct {
 	// Standing is what Conditions returned before the last stop.
 	Standing map[string]emergency.Condition
 	// Changed, which must not block, says that Conditions has.
-	Changed func()
+	Changed  func()
+	Observer Observer
 }
 
 // Stats is a count of calls now, and of floor datagrams dropped since the start.
@@ -50,6 +51,7 @@ type Function struct {
 	mu         sync.Mutex
 	documents  *document.Set
 	affiliated map[string]map[Client]bool // by group
+	present    map[string][]string        // the same as users, where Present has made it
 	calls      map[string]*call           // by group; a private call is its own
 	sessions   map[string]*call
 	conditions map[string]*standing // by group
@@ -62,7 +64,7 @@ func New(config Config, documents *document.Set) *Function {
 	f := &Function{
 		config: config, documents: documents,
 		affiliated: map[string]map[Client]bool{}, calls: map[string]*call{}, sessions: map[string]*call{},
-		conditions: map[string]*standing{},
+		conditions: map[string]*standing{}, present: map[string][]string{},
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -102,6 +104,7 @@ func (f *Function) Affiliate(group string, client Client) {
 		f.affiliated[group] = map[Client]bool{}
 	}
 	f.affiliated[group][client] = true
+	delete(f.present, group)
 	f.tellStanding(group, client)
 	if c := f.calls[group]; c != nil {
 		c.post(func() { c.lateEntry(client) })
@@ -112,6 +115,7 @@ func (f *Function) Affiliate(group string, client Client) {
 func (f *Function) Deaffiliate(group string, client Client) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	delete(f.present, group)
 	if delete(f.affiliated[group], client); len(f.affiliated[group]) == 0 {
 		delete(f.affiliated, group)
 	}

@@ -38,6 +38,7 @@ type plane struct {
 	published *floor.Participant
 	stale     bool // the legs have changed since the table was published
 	talked    bool
+	endBurst  func() // the observer's; nil between bursts
 
 	backlog     *relay.Backlog // for the first burst of an unconfirmed call
 	heldRelease *received      // its Floor Release, until the backlog is played
@@ -226,12 +227,22 @@ func (c *call) applyFloor() {
 			}
 		}
 	}
+	c.show()
 	c.floorTimer.StartAt(c.loop, c.floor.Deadline(), c.settled(func() {
 		if talker := c.seatOf[c.floor.Talker()]; talker != nil {
 			c.noteSpeech(talker)
 		}
 		c.floor.Tick(time.Now())
 	}))
+}
+
+func (c *call) cutOff(user string) bool {
+	talker := c.floor.Talker()
+	if talker == nil || talker.UserID != user {
+		return false
+	}
+	c.floor.CutOff(time.Now())
+	return true
 }
 
 func (c *call) sendHeld(s *Seat) {
@@ -254,8 +265,11 @@ func (c *call) publish() {
 		if c.published != nil || !c.floor.Expecting {
 			c.backlog, c.heldRelease = nil, nil
 		}
-		if talker != nil {
+		if talker == nil {
+			c.passBurst("")
+		} else {
 			c.log.Debug("floor granted", "to", talker.UserID)
+			c.passBurst(talker.UserID)
 		}
 	}
 	c.published, c.stale, c.talked = talker, false, c.talked || talker != nil

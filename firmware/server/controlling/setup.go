@@ -38,6 +38,7 @@ func (c *call) originate(s *Seat, r Request) {
 	c.indicate()
 	c.connect(s, r.Offer)
 	c.log.Info("call started", "by", c.caller)
+	c.function.config.Observer.CallStarted(c.parties())
 	c.keepTNG3()
 	for _, client := range c.spare {
 		user := client.User()

@@ -42,6 +42,10 @@ func (c Condition) Alert(user string) *Alert {
 	return nil
 }
 
+func (c Condition) alertsBut(user string) []Alert {
+	return slices.DeleteFunc(slices.Clone(c.Alerts), func(a Alert) bool { return a.User == user })
+}
+
 // Rank is the urgency that a user has declared, if it still stands.
 func (c Condition) Rank(user string) mcptt.Urgency {
 	if slices.Contains(c.Users, user) {
@@ -121,6 +125,10 @@ func (a Actor) mayEnd(u mcptt.Urgency) bool {
 		return a.Rights[document.CancelImminentPeril]
 	}
 	return a.Rights[document.CancelGroupEmergency]
+}
+
+func (a Actor) mayCancelAlert(whose string) bool {
+	return a.Rights[document.CancelAlert] && (whose == a.ID || a.mayEnd(mcptt.Emergency))
 }
 
 // An Outcome is the next condition, which holds even if the request is refused:
@@ -218,7 +226,7 @@ func (o *Outcome) alert(a Actor, r Request) bool {
 	if !raises && r.Info.OriginatedBy != "" {
 		whose = r.Info.OriginatedBy
 	}
-	others := slices.DeleteFunc(slices.Clone(o.Alerts), func(alert Alert) bool { return alert.User == whose })
+	others := o.alertsBut(whose)
 	switch {
 	case r.Info.Alert == "":
 		return true
@@ -228,11 +236,34 @@ func (o *Outcome) alert(a Actor, r Request) bool {
 	case r.Via == Invite || r.Asks() != mcptt.Normal: // there, false only says that none is raised
 		o.Answer.Alert = mcptt.False
 		return true
-	case o.Alert(whose) != nil && a.Rights[document.CancelAlert] && (whose == a.ID || a.mayEnd(mcptt.Emergency)):
+	case o.Alert(whose) != nil && a.mayCancelAlert(whose):
 		o.Alerts, o.Cleared = others, whose
 	}
 	o.Answer.Alert = mcptt.FlagOf(o.Alert(whose) != nil)
 	return o.Answer.Alert == r.Info.Alert
+}
+
+// Without is the condition once the actor has cancelled all that one user has raised.
+// What others have raised stands. allowed is false if the actor lacks a right for that.
+func (c Condition) Without(a Actor, user string) (next Condition, allowed bool) {
+	declared, alerted := slices.Contains(c.Users, user), c.Alert(user) != nil
+	if declared && user != a.ID && !a.mayEnd(c.Urgency) || alerted && !a.mayCancelAlert(user) {
+		return c, false
+	}
+	if alerted {
+		c.Alerts, c.Cleared = c.alertsBut(user), user
+	}
+	switch {
+	case declared && len(c.Users) == 1:
+		c.Urgency, c.Users, c.By = mcptt.Normal, nil, a.ID
+	case declared:
+		c.Users = without(c.Users, user)
+		c.By = c.Users[len(c.Users)-1]
+	}
+	if declared || alerted {
+		c.Version++
+	}
+	return c, true
 }
 
 // Expired is the condition after TNG2 (6.3.3.1.16). Alerts still stand.

@@ -222,7 +222,7 @@ func (s *server) store(id string, n news) (err error) {
 			return fmt.Errorf("its document is that of %.200s", fetched.ID)
 		}
 	}
-	return s.cache.library.EditRegardless(func(set *document.Set) error {
+	return s.cache.library.EditRegardless("upstream "+s.Domain, func(set *document.Set) error {
 		switch {
 		case set.UpstreamOf(id) != s.Domain || set.Profiles[id] != nil:
 			return errors.New("the node's plan uses that ID for something else")

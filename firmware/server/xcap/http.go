@@ -190,7 +190,7 @@ func (s *Server) change(x *exchange, set *document.Set) (err error) {
 	var written document.Source
 	var edited *document.Set
 	var created bool
-	err = s.library.Edit(func(set *document.Set) (err error) {
+	err = s.library.Edit(x.user, func(set *document.Set) (err error) {
 		edited = set
 		if written, created, err = x.edited(x.source(set), body); err != nil {
 			return err

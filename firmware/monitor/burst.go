@@ -1,0 +1,76 @@
+package monitor
+
+import (
+	"time"
+
+	"keyup/firmware/incident"
+	"keyup/firmware/server/controlling"
+	"keyup/media/amrwb"
+	"keyup/media/relay"
+	"keyup/media/transcode"
+)
+
+type burst struct {
+	talker string
+	feed   *transcode.Feed
+	length time.Duration // written before the feed ends
+}
+
+// BurstStarted implements controlling.Observer. A private call's speech is never kept.
+func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.Tap, func()) {
+	b, began, set := &burst{talker: talker, feed: transcode.NewFeed()}, time.Now(), m.library.Current()
+	m.feeding.Go(func() {
+		var speech take
+		to, keep := call.Group, speech.add
+		if call.Callee != "" {
+			to, keep = map[bool]string{true: call.Callee, false: call.Caller}[talker == call.Caller], func(relay.Tapped) {}
+		}
+		b.feed.Run(keep)
+		e := incident.Entry{Kind: incident.Burst, Time: began, From: Party(set, talker), To: Party(set, to), Milliseconds: int(b.length.Milliseconds())}
+		m.log.AddBurst(e, speech.frames, set.Groups[to] != nil && set.Groups[to].Record)
+	})
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.bursts[call.Session] = b
+	return &b.feed.Tap, func() {
+		b.length = time.Since(began)
+		b.feed.End()
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		delete(m.bursts, call.Session)
+	}
+}
+
+// Feed returns a talker's speech in a call, or nil if the floor has moved on.
+func (m *Monitor) Feed(session, talker string) *transcode.Feed {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if b := m.bursts[session]; b != nil && b.talker == talker {
+		return b.feed
+	}
+	return nil
+}
+
+// maxLeap is how many frames a timestamp may be off and still be of the same stream.
+const maxLeap = 250
+
+// A take puts a burst's frames in the order spoken, and keeps its pauses.
+type take struct {
+	frames     []amrwb.Frame
+	ssrc, zero uint32 // the timestamp of frames[0]
+}
+
+func (t *take) add(f relay.Tapped) {
+	at := int(int32(f.Timestamp-t.zero)) / amrwb.FrameSamples
+	if leap := at - len(t.frames); t.frames == nil || f.SSRC != t.ssrc || leap > maxLeap || leap < -maxLeap {
+		at = len(t.frames)
+		t.ssrc, t.zero = f.SSRC, f.Timestamp-uint32(at*amrwb.FrameSamples)
+	}
+	if at < 0 || at >= incident.MaxFrames {
+		return
+	}
+	for len(t.frames) <= at {
+		t.frames = append(t.frames, amrwb.Frame{Type: amrwb.NoData})
+	}
+	t.frames[at] = f.Frame
+}

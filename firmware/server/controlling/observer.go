@@ -1,0 +1,131 @@
+package controlling
+
+import (
+	"maps"
+	"slices"
+
+	"keyup/firmware/mcptt"
+	"keyup/firmware/server/emergency"
+	"keyup/media/relay"
+)
+
+// An Observer is told what happens, in order, by the goroutine that it happens on.
+// It must not block, nor call the function.
+type Observer interface {
+	CallStarted(call Parties)
+	CallEnded(call Parties, why string)
+	// BurstStarted returns what takes a copy of the speech, and what ends the burst.
+	BurstStarted(call Parties, talker string) (tap *relay.Tap, end func())
+	// ConditionChanged has no user for what a timer, an edit or the start has done.
+	// A condition that is no group's has a private call's session for its group.
+	ConditionChanged(group string, old, now emergency.Condition, by string)
+}
+
+// Parties say which call is meant. A private call has a callee, and no group.
+type Parties struct{ Session, Group, Caller, Callee string }
+
+// A Floor is how a group's call stands. Once made it never changes.
+type Floor struct {
+	Talker string
+	Queue  []string
+}
+
+func (c *call) parties() Parties {
+	if c.private != nil {
+		return Parties{Session: c.session, Caller: c.caller, Callee: c.private.Callee}
+	}
+	return Parties{Session: c.session, Group: c.groupID, Caller: c.caller}
+}
+
+// passBurst ends the burst that is going on, and starts the talker's if there is one.
+func (c *call) passBurst(talker string) {
+	if c.endBurst != nil {
+		c.endBurst()
+	}
+	var tap *relay.Tap
+	if c.endBurst = nil; talker != "" {
+		tap, c.endBurst = c.function.config.Observer.BurstStarted(c.parties(), talker)
+	}
+	c.stream.Tap(tap)
+}
+
+// show lets Floors read the call without waiting for it.
+func (c *call) show() {
+	var now Floor
+	if talker := c.floor.Talker(); talker != nil {
+		now.Talker = talker.UserID
+	}
+	for _, p := range c.floor.Queue() {
+		now.Queue = append(now.Queue, p.UserID)
+	}
+	if was := c.shown.Load(); was == nil || was.Talker != now.Talker || !slices.Equal(was.Queue, now.Queue) {
+		c.shown.Store(new(now))
+	}
+}
+
+// Floors returns those of the groups that are in a call.
+func (f *Function) Floors() map[string]*Floor {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	floors := make(map[string]*Floor, len(f.calls))
+	for group, c := range f.calls {
+		if shown := c.shown.Load(); shown != nil && c.private == nil {
+			floors[group] = shown
+		}
+	}
+	return floors
+}
+
+// Present lists the users who are affiliated to each group. The lists must not be
+// changed. Only those that are out of date are made anew, so the lock is held briefly.
+func (f *Function) Present() map[string][]string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for group, clients := range f.affiliated {
+		if f.present[group] == nil {
+			var users []string
+			for client := range clients {
+				users = append(users, client.User())
+			}
+			slices.Sort(users)
+			f.present[group] = slices.Compact(users)
+		}
+	}
+	return maps.Clone(f.present)
+}
+
+// CutOff takes the floor of a group from a talker, and reports whether the talker
+// had it: by the time a dispatcher's finger lands, another may.
+func (f *Function) CutOff(group, talker string) (done bool) {
+	f.mu.Lock()
+	c := f.calls[group]
+	f.mu.Unlock()
+	if c != nil && c.private == nil {
+		c.loop.Do(c.settled(func() { done = c.cutOff(talker) }))
+	}
+	return done
+}
+
+// A dispatcher acts on a group from outside its call, and has no use for news.
+type dispatcher string
+
+func (d dispatcher) User() string            { return string(d) }
+func (d dispatcher) Invite(*Seat, Terms) Leg { return nil } // it is never affiliated
+func (d dispatcher) Tell(Notice)             {}
+
+// Cancel ends a user's alert in a group, and the group's urgency unless somebody else
+// has declared it too. It goes by the rights of the one who asks, who need be no member.
+func (f *Function) Cancel(id, whose, by string) *mcptt.Refusal {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	group, profile := f.documents.Groups[id], f.documents.Profiles[by]
+	if group == nil || profile == nil {
+		return mcptt.NoSuchGroup.Refusal()
+	}
+	next, allowed := f.condition(id).Without(emergency.Actor{Profile: profile, Group: group}, whose)
+	if !allowed {
+		return mcptt.Refuse(403, "this user lacks the right to cancel that")
+	}
+	f.commit(id, next, dispatcher(by))
+	return nil
+}
