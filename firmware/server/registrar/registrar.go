@@ -81,8 +81,8 @@ func find(bindings []*Binding, user string) *Binding {
 
 // Register answers a REGISTER, or returns why not.
 func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
-	user, _, err := g.digest.Verify(set.Domain, set.Login, r.Header("Authorization"), r.Method, r.Flow.String())
-	if err != nil && !errors.Is(err, auth.ErrWrong) {
+	user, _, err := g.digest.Verify(set.Domain, set.Login, r.Header("Authorization"), r.Method, r.Flow.Remote.Addr(), r.Flow.String())
+	if errors.Is(err, auth.ErrAbsent) || errors.Is(err, auth.ErrStale) {
 		return (&mcptt.Refusal{Status: 401}).With("WWW-Authenticate", g.digest.Challenge(set.Domain, r.Flow.String(), err))
 	}
 	if named := mcptt.Canonical(r.To.Text); err != nil || named != user && set.Profiles[named] != nil {
