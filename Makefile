@@ -34,11 +34,13 @@ test: compiler
 	go test -race -p 1 ./...
 
 test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony
-	@$(DEBS) install busybox curl minisign qemu-user-static systemd tshark
+	@$(DEBS) install busybox chromium chromium-driver curl fonts-dejavu-core libnss3-tools minisign qemu-user-static systemd tshark
 	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony go test -tags system -p 1 -parallel 3 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
 
-lint: compiler $(LINT)
+lint: compiler $(LINT) $(CACHE)/typescript
 	$(LINT) run ./...
+	@command -v node >/dev/null || $(DEBS) install nodejs
+	node $(CACHE)/typescript/usr/share/nodejs/typescript/lib/tsc.js -p firmware/console/web
 
 bench: build $(CACHE)/peers emulator $(BOARDS:%=dist/keyup-%.img.xz)
 	KEYUP_DEBIAN=$(DEBIAN) go run ./firmware/bench --keyup bin/keyup --peers $(CACHE)/peers $(BENCH_FLAGS)
@@ -71,6 +73,9 @@ emulator: dist/keyup-qemu.img
 
 $(LINT):
 	CGO_ENABLED=0 GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+$(CACHE)/typescript:
+	$(DEBS) unpack $@ $$(dpkg --print-architecture) node-typescript
 
 $(CACHE)/peers:
 	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) mumble-server rtpengine-daemon

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"keyup/firmware/document"
+	"keyup/firmware/https"
 	"keyup/firmware/plan"
 	"keyup/firmware/server/auth"
 )
@@ -30,8 +31,13 @@ const (
 
 // Config is what the routes need from their node.
 type Config struct {
-	Secret  string // empty admits nobody
-	Library *document.Library
+	Secret    string // empty admits nobody
+	Library   *document.Library
+	Authority *https.Authority
+	// LoggedIn reports a request of the administrator's from the console, which needs no digest.
+	LoggedIn func(*http.Request) bool
+	// Note is for the incident log.
+	Note func(text string)
 	// SelfTest is nil without a panel.
 	SelfTest func(ctx context.Context, say func(line string)) error
 	// System has the routes that only the image's init can serve; nil elsewhere.
@@ -53,6 +59,9 @@ func New(c Config) http.Handler {
 	s.routes.HandleFunc("PUT /admin/plan", s.oneAtATime(s.putPlan))
 	s.routes.HandleFunc("GET /admin/backup", s.oneAtATime(s.getBackup))
 	s.routes.HandleFunc("PUT /admin/backup", s.oneAtATime(s.putBackup))
+	s.routes.HandleFunc("PUT /admin/certificate", s.oneAtATime(s.putCertificate))
+	s.routes.HandleFunc("DELETE /admin/certificate", s.oneAtATime(s.deleteCertificate))
+	s.routes.HandleFunc("POST /admin/renew-authority", s.oneAtATime(s.renewAuthority))
 	s.routes.HandleFunc("POST /admin/self-test", s.selfTest)
 	for _, route := range []string{"PUT /admin/update", "PUT /admin/time", "POST /admin/restart", "POST /admin/factory-reset", "GET /admin/log"} {
 		s.routes.HandleFunc(route, s.passOn)
@@ -62,7 +71,11 @@ func New(c Config) http.Handler {
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if _, admitted := s.digest.Admit(w, r, realm, s.login); !admitted {
+	admitted := s.LoggedIn(r)
+	if !admitted {
+		_, admitted = s.digest.Admit(w, r, realm, s.login)
+	}
+	if !admitted {
 		http.Error(w, "give the user admin, and the secret in admin-secret.txt, by digest authentication", http.StatusUnauthorized)
 		return
 	}
@@ -71,11 +84,28 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
-	if r.Method != http.MethodGet {
-		s.Log.Info("an administrator asks", "for", r.Method+" "+r.URL.Path, "from", r.RemoteAddr)
+	if r.Method == http.MethodGet && r.URL.Path != "/admin/backup" { // which holds the secrets' hashes
+		s.routes.ServeHTTP(w, r)
+		return
 	}
-	s.routes.ServeHTTP(w, r)
+	s.Log.Info("an administrator asks", "for", r.Method+" "+r.URL.Path, "from", r.RemoteAddr)
+	answer := &noted{ResponseWriter: w, status: http.StatusOK}
+	s.routes.ServeHTTP(answer, r)
+	s.Note(fmt.Sprintf("%s %.100s from %v: %s", r.Method, r.URL.Path, auth.Peer(r), http.StatusText(answer.status)))
 }
+
+// noted is a response that remembers its status.
+type noted struct {
+	http.ResponseWriter
+	status int
+}
+
+func (n *noted) WriteHeader(status int) {
+	n.status = status
+	n.ResponseWriter.WriteHeader(status)
+}
+
+func (n *noted) Unwrap() http.ResponseWriter { return n.ResponseWriter }
 
 func (s *server) login(name string) (who, hash string) {
 	if name != User || s.Secret == "" {
@@ -124,7 +154,7 @@ func refuse(err error) error {
 func readAll(r io.Reader, limit int) ([]byte, error) {
 	content, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
 	if len(content) > limit {
-		return nil, failure{http.StatusRequestEntityTooLarge, fmt.Errorf("the file is larger than %d MB", limit>>20)}
+		return nil, failure{http.StatusRequestEntityTooLarge, fmt.Errorf("the file is larger than %g MB", float64(limit)/(1<<20))}
 	}
 	return content, refuse(err)
 }

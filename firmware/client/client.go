@@ -133,7 +133,7 @@ func (c *Client) Select(index int) {
 	})
 }
 
-// Mute keeps a group off the speaker, unless it is selected or not back to normal.
+// Mute keeps a group off the speaker, unless somebody there is in danger.
 func (c *Client) Mute(index int, muted bool) {
 	c.loop.Post(func() {
 		c.groups[index].muted = muted

@@ -36,7 +36,12 @@ func (c *Client) Raise(u mcptt.Urgency, private, talk bool) {
 
 // Cancel takes back whatever this user has raised. If that is nothing, it asks to
 // end what others have: in the private call, the selected group or any other.
-func (c *Client) Cancel() {
+func (c *Client) Cancel() { c.cancel(true) }
+
+// CancelOwn is Cancel that never touches what others have raised.
+func (c *Client) CancelOwn() { c.cancel(false) }
+
+func (c *Client) cancel(orOthers bool) {
 	c.loop.Post(func() {
 		parties, own := slices.DeleteFunc(append([]*party{c.private, c.selected}, c.groups...), func(g *party) bool { return g == nil }), false
 		for _, g := range parties {
@@ -46,7 +51,7 @@ func (c *Client) Cancel() {
 			}
 		}
 		for _, g := range parties {
-			if alerts := slices.Sorted(maps.Keys(g.othersAlerts())); !own && (g.urgency != mcptt.Normal || alerts != nil) {
+			if alerts := slices.Sorted(maps.Keys(g.othersAlerts())); orOthers && !own && (g.urgency != mcptt.Normal || alerts != nil) {
 				g.cancel = cancellation{max(g.urgency, g.cancel.urgency), alerts}
 				c.advance(g)
 				return

@@ -58,7 +58,7 @@ func (c *Client) audible(g *party) bool {
 	if c.burst != nil && c.burst.encoder != nil && c.burst.party != g {
 		return g.urgency == mcptt.Emergency
 	}
-	return !g.muted || g == c.selected || g.urgency != mcptt.Normal || len(g.alerts) > 0
+	return !g.muted || g.urgency != mcptt.Normal || len(g.alerts) > 0
 }
 
 // A tuning is the burst that Config.Tune was last told of.

@@ -95,9 +95,10 @@ func brokenDisk(t *testing.T, n *nodeProcess, mend func()) {
 	}
 	mend()
 	n.xcap("chief", "PUT", remark, large, elementType).is(201)
-	if _, h := n.health(); len(h.Faults) != 0 {
-		t.Fatalf("health is %+v", h)
-	}
+	eventually(t, "the faults clear, the incident log's with its next try", func() bool {
+		_, h := n.health()
+		return len(h.Faults) == 0
+	})
 	n.Kill()
 	n.restart().xcap("chief", "GET", remark, "").is(200)
 }

@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 )
 
 // MaxFileSize is the most bytes that Install takes.
@@ -56,19 +55,6 @@ func (a *Authority) Uninstall() error {
 	a.log.Info("removed the agency's certificate")
 	a.setAgency(nil, nil)
 	return nil
-}
-
-// Host is the first name in the agency's certificate that is no wildcard, or else its
-// first address (IPv6 without brackets). It is empty if there is neither.
-func (a *Authority) Host() string {
-	if installed := a.installed(); installed != nil {
-		for _, name := range names(installed.Leaf) {
-			if !strings.Contains(name, "*") {
-				return name
-			}
-		}
-	}
-	return ""
 }
 
 func (a *Authority) loadAgency() {

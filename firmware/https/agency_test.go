@@ -13,6 +13,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -104,7 +105,7 @@ func TestARefusalNamesItsCauseAndChangesNothing(t *testing.T) {
 		t.Helper()
 		err := a.Install([]byte(text))
 		wantError(t, err, cause)
-		if errors.Is(err, ErrNotSaved) || a.Host() != "old.example" || string(must(os.ReadFile(a.agencyFile.path))) != before {
+		if errors.Is(err, ErrNotSaved) || !slices.Contains(a.Status().Agency.Names, "old.example") || string(must(os.ReadFile(a.agencyFile.path))) != before {
 			t.Errorf("%s: something changed, or the disk was blamed", cause)
 		}
 	}
@@ -161,22 +162,22 @@ func TestTheAgencyIsServedWhereItMatches(t *testing.T) {
 	agency.accepts(t, address, "PTT.example", "one.fire.example")
 	own.accepts(t, address, "keyup.local", "127.0.0.1")
 	const want = `"agency":{"subject":"Command","names":["*.fire.example","ptt.example"],"not_after":"2090-06-01T12:00:00Z"}`
-	if got := string(must(json.Marshal(a.Status()))); !strings.Contains(got, want) || a.Host() != "ptt.example" {
-		t.Errorf("host %q, status %s", a.Host(), got)
+	if got := string(must(json.Marshal(a.Status()))); !strings.Contains(got, want) {
+		t.Errorf("status %s", got)
 	}
 
 	byAddress, free := []byte(c.file(newKey(), "127.0.0.1")), jam(a.agencyFile.path)
-	if err := a.Install(byAddress); !errors.Is(err, ErrNotSaved) || a.Host() != "ptt.example" {
-		t.Errorf("on a failed disk: %v, host %q", err, a.Host())
+	if err := a.Install(byAddress); !errors.Is(err, ErrNotSaved) || !slices.Contains(a.Status().Agency.Names, "ptt.example") {
+		t.Errorf("on a failed disk: %v, %v", err, a.Status().Agency)
 	}
 	free()
 	check(a.Install(byAddress))
-	agency.accepts(t, address, a.Host())
+	agency.accepts(t, address, "127.0.0.1")
 	own.accepts(t, address, "keyup.local")
 
 	check(a.Uninstall())
 	own.accepts(t, address, "127.0.0.1")
-	if a.Status().Agency != nil || open(dir).Host() != "" {
+	if a.Status().Agency != nil || open(dir).Status().Agency != nil {
 		t.Error("the certificate is still installed")
 	}
 }

@@ -50,6 +50,9 @@ type Authority struct {
 
 var hostLabel = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
 
+// IsLabel reports whether a name, in lower case, is fit for Config.
+func IsLabel(name string) bool { return hostLabel.MatchString(name) }
+
 // Open reads what is in c.Dir. It makes no key and writes nothing; Fault tells what
 // it could not read.
 func Open(c Config) *Authority {
@@ -63,7 +66,7 @@ func Open(c Config) *Authority {
 		caFile:     file{path: filepath.Join(c.Dir, "authority.pem")},
 		agencyFile: file{path: filepath.Join(c.Dir, "agency.pem")},
 	}
-	if !hostLabel.MatchString(a.name) {
+	if !IsLabel(a.name) {
 		a.name, a.badName = "", fmt.Errorf("no certificate can have the name %q: it must be 1 to 63 letters, digits and inner hyphens", c.Name)
 	}
 	a.loadCA()

@@ -82,7 +82,8 @@ type Party struct {
 	Name string `json:"name,omitempty"`
 }
 
-func (p Party) label() string {
+// String is the name with the ID.
+func (p Party) String() string {
 	if p.Name == "" || p.ID == "" || p.Name == p.ID {
 		return cmp.Or(p.Name, p.ID)
 	}

@@ -41,7 +41,7 @@ func (l *Log) WriteICS309(w io.Writer, f Form) error {
 	}
 	var unread error
 	for e, err := range v.oldestFirst {
-		row := []string{when(e), e.From.label(), e.To.label(), e.Message(), strconv.FormatUint(e.Number, 10)}
+		row := []string{when(e), e.From.String(), e.To.String(), e.Message(), strconv.FormatUint(e.Number, 10)}
 		if err != nil {
 			unread, row = cmp.Or(unread, err), []string{"", "", "", wording[Lost] + ": the disk could not be read", ""}
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"keyup/firmware/document"
 	"keyup/firmware/incident"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/controlling"
@@ -25,6 +26,30 @@ type Alarm struct {
 	AcknowledgedBy string
 }
 
+// Shown is an Alarm as the API gives it.
+type Shown struct {
+	Number         uint64          `json:"number"`
+	Kind           incident.Kind   `json:"kind"` // the worst of emergency, alert and peril
+	Group          incident.Party  `json:"group"`
+	User           incident.Party  `json:"user"`
+	Position       *mcptt.Position `json:"position,omitempty"`
+	Since          time.Time       `json:"since"`
+	Restored       bool            `json:"restored,omitempty"`
+	AcknowledgedBy incident.Party  `json:"acknowledged_by,omitzero"`
+}
+
+// Show dates the alarm by the clock as it is now, which may have been set since.
+func (a Alarm) Show(set *document.Set) Shown {
+	now, kind := time.Now(), incident.Peril
+	if a.Urgency == mcptt.Emergency {
+		kind = incident.Emergency
+	} else if a.Alert {
+		kind = incident.Alert
+	}
+	step := now.Round(0).Sub(a.Since.Round(0)) - now.Sub(a.Since)
+	return Shown{a.Number, kind, Party(set, a.Group), Party(set, a.User), a.Position, a.Since.Add(step.Round(time.Second)).UTC(), a.Restored, Party(set, a.AcknowledgedBy)}
+}
+
 // Alarms returns those that stand, the oldest first.
 func (m *Monitor) Alarms() []Alarm {
 	m.mu.Lock()
@@ -32,8 +57,8 @@ func (m *Monitor) Alarms() []Alarm {
 	return slices.Clone(m.alarms)
 }
 
-// Acknowledge notes the first user to have seen an alarm, and reports whether it stands.
-func (m *Monitor) Acknowledge(number uint64, by string) bool {
+// Acknowledge notes the first user to have seen an alarm.
+func (m *Monitor) Acknowledge(number uint64, by string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	at := slices.IndexFunc(m.alarms, func(a Alarm) bool { return a.Number == number })
@@ -41,16 +66,9 @@ func (m *Monitor) Acknowledge(number uint64, by string) bool {
 		m.alarms[at].AcknowledgedBy = by
 		m.Note(incident.Acknowledged, by, m.alarms[at].Group, m.words(m.alarms[at].User))
 	}
-	return at >= 0
 }
 
-func (m *Monitor) words(user string) string {
-	p := Party(m.library.Current(), user)
-	if p.Name == "" {
-		return p.ID
-	}
-	return p.Name + " (" + p.ID + ")"
-}
+func (m *Monitor) words(user string) string { return Party(m.library.Current(), user).String() }
 
 // ConditionChanged implements controlling.Observer. An emergency in a private
 // call is logged, but is between its two users.

@@ -19,6 +19,7 @@ type burst struct {
 // BurstStarted implements controlling.Observer. A private call's speech is never kept.
 func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.Tap, func()) {
 	b, began, set := &burst{talker: talker, feed: transcode.NewFeed()}, time.Now(), m.library.Current()
+	m.granted.Add(1)
 	m.feeding.Go(func() {
 		var speech take
 		to, keep := call.Group, speech.add
@@ -40,6 +41,9 @@ func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.
 		delete(m.bursts, call.Session)
 	}
 }
+
+// Bursts counts them since the start.
+func (m *Monitor) Bursts() uint64 { return m.granted.Load() }
 
 // Feed returns a talker's speech in a call, or nil if the floor has moved on.
 func (m *Monitor) Feed(session, talker string) *transcode.Feed {

@@ -5,7 +5,9 @@ package monitor
 import (
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 
 	"keyup/firmware/document"
 	"keyup/firmware/incident"
@@ -24,16 +26,17 @@ type Monitor struct {
 	library *document.Library
 	edits   *loop.Loop // comparing documents takes time
 	feeding sync.WaitGroup
+	granted atomic.Uint64
 
 	mu     sync.Mutex
 	bursts map[string]*burst // by session
 	alarms []Alarm           // the oldest first
-	raised uint64
+	raised uint64            // from a random start, so that a number from before a restart finds nothing
 }
 
 // New returns a monitor that already follows the library.
 func New(log *incident.Log, library *document.Library, faults *slog.Logger) *Monitor {
-	m := &Monitor{log: log, library: library, bursts: map[string]*burst{}}
+	m := &Monitor{log: log, library: library, bursts: map[string]*burst{}, raised: uint64(rand.Uint32())}
 	m.edits = loop.Start(func(err error) { faults.Error("a change was not logged", "error", err) })
 	m.limit(library.Current())
 	library.Watch(m.limit)

@@ -36,6 +36,9 @@ func (n *Node) faults() (faults []string) {
 	} else if err := n.Incidents.Fault(); err != nil {
 		faults = append(faults, "the incident log: "+err.Error())
 	}
+	if err := n.authority.Fault(); err != nil {
+		faults = append(faults, err.Error())
+	}
 	if s := n.troubles.system.Load(); s != nil {
 		faults = append(faults, s.Faults...)
 	}

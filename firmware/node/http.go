@@ -5,39 +5,102 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
+	"os"
 	"path/filepath"
+	"strings"
+	"sync"
 	"time"
 
+	"keyup/firmware/access"
 	"keyup/firmware/admin"
+	"keyup/firmware/console"
+	"keyup/firmware/gateway/browser"
+	"keyup/firmware/https"
+	"keyup/firmware/incident"
 	"keyup/firmware/server/xcap"
 	"keyup/images/card"
+	"keyup/storage"
 )
 
+const passesKey = "passes"
+
 func (n *Node) serveHTTP(listener net.Listener, s Settings) {
+	secret := n.adminSecret(s)
+	pages := n.console(secret)
+	administration := admin.Config{
+		Secret: secret, Library: n.Library, Authority: n.authority, System: s.System, Log: n.log, LoggedIn: pages.Maintains,
+		Note: func(text string) { n.monitor.Note(incident.Change, admin.User, "", text) },
+	}
+	if n.Panel != nil {
+		administration.SelfTest = n.Panel.SelfTest
+	}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /healthz", n.serveHealth)
 	routes.Handle(xcap.Root, xcap.NewServer(n.Library, n.log))
-	routes.Handle(admin.Root, n.administration(s))
+	routes.Handle(admin.Root, admin.New(administration))
+	routes.Handle("/", pages)
+	var serving sync.RWMutex // the server forgets a connection that has become a WebSocket
 	server := &http.Server{
-		Handler: routes, ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
+		ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: time.Minute,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.Header.Get("Upgrade") != "" {
+				serving.RLock()
+				defer serving.RUnlock()
+			}
+			routes.ServeHTTP(w, r)
+		}),
 	}
 	n.background(func(ctx context.Context) {
+		server.BaseContext = func(net.Listener) context.Context { return ctx }
 		context.AfterFunc(ctx, func() { _ = server.Close() })
-		_ = server.Serve(listener)
+		_ = server.Serve(n.authority.Listener(listener))
+		serving.Lock()
+		defer serving.Unlock()
 	})
 }
 
-func (n *Node) administration(s Settings) http.Handler {
-	config := admin.Config{Secret: s.AdminSecret, Library: n.Library, System: s.System, Log: n.log}
-	if s.System == nil {
-		var err error
-		if config.Secret, err = admin.SecretIn(filepath.Join(s.Data, card.AdminSecret)); err != nil {
-			n.log.Warn("nobody can administer the node over HTTP", "cause", err)
+func (n *Node) adminSecret(s Settings) string {
+	if s.System != nil {
+		return s.AdminSecret
+	}
+	secret, err := admin.SecretIn(filepath.Join(s.Data, card.AdminSecret))
+	if err != nil {
+		n.log.Warn("nobody can administer the node over HTTP", "cause", err)
+	}
+	return secret
+}
+
+func (n *Node) console(adminSecret string) *console.Console {
+	gate := access.Open(access.Config{
+		Library: n.Library, AdminSecret: adminSecret, Stored: n.store.Records()[passesKey],
+		Save: func(text []byte) { n.store.Keep(storage.Records{passesKey: text}) },
+	})
+	n.background(gate.Run)
+	return console.New(console.Config{
+		Library: n.Library, Calls: n.calls, Monitor: n.monitor, Incidents: n.Incidents, Gate: gate, Authority: n.authority,
+		Browsers: &browser.Server{Gateway: n.gateway, Alarms: n.monitor.Alarms, Log: n.log},
+		Health:   func() any { return n.Health() }, Metrics: n.writeMetrics, Outside: n.outside,
+	})
+}
+
+// hostName is the machine's, which its mDNS answers to. On the image, init has set it.
+func hostName() string {
+	name, _ := os.Hostname()
+	if name, _, _ = strings.Cut(strings.ToLower(name), "."); !https.IsLabel(name) {
+		return "keyup"
+	}
+	return name
+}
+
+// outside is an address by which other machines reach the node, if it has one.
+func (n *Node) outside() netip.Addr {
+	addresses, _ := net.InterfaceAddrs()
+	for _, a := range addresses {
+		if p, _ := netip.ParsePrefix(a.String()); n.HTTP.Addr().IsUnspecified() && p.Addr().Is4() && !p.Addr().IsLoopback() {
+			return p.Addr()
 		}
 	}
-	if n.Panel != nil {
-		config.SelfTest = n.Panel.SelfTest
-	}
-	return admin.New(config)
+	return netip.Addr{}
 }

@@ -19,6 +19,7 @@ import (
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/gateway"
+	"keyup/firmware/https"
 	"keyup/firmware/incident"
 	"keyup/firmware/monitor"
 	"keyup/firmware/panel"
@@ -57,17 +58,18 @@ type Node struct {
 	Panel     *panel.Panel // nil without a board
 	Sim       *board.Sim   // nil unless the board is simulated
 
-	log      *slog.Logger
-	store    *storage.Store
-	cache    *upstream.Cache
-	relay    *relay.Relay
-	endpoint *dialog.Endpoint
-	calls    *controlling.Function
-	clients  *participating.Function
-	monitor  *monitor.Monitor
-	gateway  *gateway.Gateway
-	closers  []func()
-	troubles troubles
+	log       *slog.Logger
+	store     *storage.Store
+	cache     *upstream.Cache
+	relay     *relay.Relay
+	endpoint  *dialog.Endpoint
+	calls     *controlling.Function
+	clients   *participating.Function
+	monitor   *monitor.Monitor
+	gateway   *gateway.Gateway
+	authority *https.Authority
+	closers   []func()
+	troubles  troubles
 }
 
 // Start returns once calls can be made. All that can fail comes before the plan
@@ -97,6 +99,7 @@ func Start(s Settings) (_ *Node, err error) {
 	n.monitor = monitor.New(n.Incidents, n.Library, s.Log)
 	n.onClose(n.monitor.Close)
 	n.gateway = &gateway.Gateway{Library: n.Library, Login: n.Login, Feed: n.monitor.Feed, Log: s.Log}
+	n.authority = https.Open(https.Config{Dir: filepath.Join(s.Data, "https"), Name: hostName(), Log: s.Log})
 	n.cache = upstream.New(n.Library, n.store, s.Log)
 	if err := n.startCalls(s); err != nil {
 		return nil, err

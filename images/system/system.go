@@ -129,6 +129,7 @@ func (s *system) readSettings() {
 		}
 		return name + " is in force.", err
 	}))
+	_ = unix.Sethostname([]byte(s.settings.Network.Name)) // for the node's certificates; root may
 	s.settings.Network.Leases = networkDir + "/leases.json"
 }
 

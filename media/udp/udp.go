@@ -64,6 +64,9 @@ func tune(fd int) {
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, Expedited)
 }
 
+// Conn is for a library that reads and writes the socket itself.
+func (s *Socket) Conn() *net.UDPConn { return s.conn }
+
 // Addr is the address that the socket is bound to.
 func (s *Socket) Addr() netip.AddrPort { return s.addr }
 

@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 
-	"keyup/firmware/mcptt"
 	"keyup/firmware/server/emergency"
 	"keyup/media/relay"
 )
@@ -115,17 +114,14 @@ func (d dispatcher) Tell(Notice)             {}
 
 // Cancel ends a user's alert in a group, and the group's urgency unless somebody else
 // has declared it too. It goes by the rights of the one who asks, who need be no member.
-func (f *Function) Cancel(id, whose, by string) *mcptt.Refusal {
+func (f *Function) Cancel(id, whose, by string) (allowed bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	group, profile := f.documents.Groups[id], f.documents.Profiles[by]
-	if group == nil || profile == nil {
-		return mcptt.NoSuchGroup.Refusal()
+	profile := f.documents.Profiles[by]
+	if profile == nil {
+		return false
 	}
-	next, allowed := f.condition(id).Without(emergency.Actor{Profile: profile, Group: group}, whose)
-	if !allowed {
-		return mcptt.Refuse(403, "this user lacks the right to cancel that")
-	}
+	next, allowed := f.condition(id).Without(emergency.Actor{Profile: profile}, whose)
 	f.commit(id, next, dispatcher(by))
-	return nil
+	return allowed
 }

@@ -1,0 +1,78 @@
+// What the pages use of docs/openapi.yaml.
+
+type Ability = "talk" | "watch" | "cut-off" | "cancel" | "edit" | "maintain";
+interface Party { id: string; name?: string }
+interface Me { user: Party; abilities: Ability[] }
+
+interface Alarm {
+  number: number;
+  kind: "emergency" | "alert" | "peril";
+  group: Party;
+  user: Party;
+  position?: { latitude: number; longitude: number };
+  since: string;
+  restored?: boolean;
+  acknowledged_by?: Party;
+  own?: boolean;
+}
+
+interface BoardGroup extends Party {
+  talker?: Party;
+  queue: Party[];
+  present: Party[];
+  present_count: number;
+  member_count: number;
+  recorded?: boolean;
+  disabled?: boolean;
+}
+
+interface Health {
+  ready: boolean;
+  faults: string[];
+  clients: number;
+  calls: number;
+  memory_bytes: number;
+  panel?: { ready: boolean; faults?: string[] };
+  system?: { version: string; update?: string };
+}
+
+interface Board {
+  now: string;
+  domain: string;
+  groups: BoardGroup[];
+  more_groups?: number;
+  alarms: Alarm[];
+  last_entry: number;
+  health?: Health;
+}
+
+interface Entry { number: number; time: string; kind: string; from?: Party; to?: Party; message: string; milliseconds?: number; sound?: boolean }
+interface Pass { id: string; user: Party; kind: "code" | "joined" | "log-in"; address?: string; seconds_left?: number; own?: boolean }
+interface Invitation { id: string; code: string; link: string; seconds_left: number; qr_png: string }
+interface Authority { subject: string; fingerprint: string; agency?: { subject: string; names: string[]; not_after: string } }
+interface Outcome { changes: string[]; notes?: string[]; secrets?: Record<string, string> }
+
+/** A user or a group, with the keys of the plan file. */
+interface PlanEntry extends Party { members?: string[]; [key: string]: unknown }
+interface Plan { domain: string; users?: PlanEntry[]; groups?: PlanEntry[] }
+
+interface StationGroup extends Party { talker?: Party; problem?: string }
+interface Key { press: number; floor: "idle" | "asking" | "queued" | "granted" | "refused"; place?: number; why?: string }
+interface StationState {
+  type: "state";
+  user: Party;
+  online: boolean;
+  sound: boolean;
+  selected?: string;
+  key: Key;
+  groups: StationGroup[];
+  private?: StationGroup;
+  alarms: Alarm[];
+  pending: boolean;
+  forbidden?: string;
+}
+interface StationAnswer { type: "answer"; sdp?: string; why?: string }
+
+/** Debian's TypeScript predates this. */
+interface Navigator { readonly wakeLock: WakeLock }
+interface WakeLock { request(type?: "screen"): Promise<unknown> }

@@ -1,0 +1,69 @@
+// A card for each group: who talks, who waits, who is there, and the dispatcher's keys.
+
+import { attempt, byId, list, make, memory, nameOf, request, tell, write } from "../open/page.js";
+import { can, desk, isOn, redraw, station, talkButton } from "./desk.js";
+import { alarmWords } from "./tones.js";
+
+/** @type {Set<string>} */
+const muted = new Set(memory.get("muted")?.split(" "));
+muted.forEach((group) => station?.mute(group, true));
+
+/** @param {string} group @param {boolean} on */
+function listenTo(group, on) {
+  if (on) muted.delete(group);
+  else muted.add(group);
+  memory.set("muted", [...muted].join(" "));
+  station?.mute(group, !on);
+  redraw();
+}
+
+/** @param {Party[]} parties */
+const names = (parties) => parties.map(nameOf).join(", ");
+
+const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ id }) => {
+  const title = make("h2"), mark = make("span", { className: "aside" }), floor = make("b"), queue = make("p"), present = make("p", { className: "present" });
+  const talk = talkButton(id, () => listenTo(id, true)); // for the answer
+  const listen = make("button", { className: "listen", onclick: () => listenTo(id, muted.has(id)) });
+  const cut = make("button", { className: "cut" }, "Cut off");
+  let talker = "";
+  cut.onclick = attempt(() => request("POST", `/api/groups/${encodeURIComponent(id)}/cut-off`, { talker }));
+  const element = make("article", { className: "card" }, make("header", {}, title, mark), make("div", { className: "floor" }, floor, cut),
+    queue, present, make("div", { className: "row" }, listen, talk.element));
+  return { element, show(g) {
+    const alarm = desk.board?.alarms.find((a) => a.group.id === id), others = g.present_count - g.present.length;
+    talker = g.talker?.id ?? "";
+    write(title, nameOf(g));
+    write(mark, [alarm && alarmWords[alarm.kind], g.recorded && "Recording", station?.state && !isOn(id) && "Not a member"].filter(Boolean).join(" · "));
+    write(floor, g.talker ? nameOf(g.talker) : g.disabled ? "Disabled" : "Idle");
+    write(queue, g.queue.length ? `Waiting: ${names(g.queue)}` : "");
+    write(present, `${g.present_count} of ${g.member_count} present${g.present_count ? ": " : ""}${names(g.present)}${others ? `, and ${others} more` : ""}`);
+    write(listen, muted.has(id) ? "Muted" : "Listening");
+    listen.classList.toggle("warning", muted.has(id));
+    listen.hidden = !isOn(id);
+    cut.hidden = !g.talker || !can("cut-off");
+    element.classList.toggle("busy", !!g.talker);
+    element.classList.toggle("alarmed", !!alarm);
+    talk.show();
+  } };
+});
+
+const privateCall = make("button", { className: "strip warning", hidden: true, onclick: () => station?.hangUp() });
+byId("sound").after(privateCall);
+
+/** @param {Board} board */
+export function showGroups(board) {
+  showCards(board.groups);
+  const keys = station ? "Keys 1 to 9 go to a group; hold Space to talk there." : "The administrator has no voice: log in as a user to listen and talk.";
+  const more = board.more_groups ? `${board.more_groups} quiet groups are not shown. ` : "";
+  write(byId("cards-note"), board.groups.length ? more + keys : "There are no groups yet. Add or import some under Plan.");
+  const caller = nameOf(station?.state?.private);
+  tell(privateCall, caller && `${caller} has called you in private; answer on a handset. Press here to hang up.`);
+}
+
+addEventListener("keydown", (e) => {
+  const typing = e.target instanceof HTMLElement && e.target.matches("input, select, dialog *");
+  if (typing || e.ctrlKey || e.metaKey || e.altKey || !/^[1-9]$/.test(e.key)) return;
+  const key = byId("cards").children[Number(e.key) - 1]?.querySelector(".talk");
+  if (key instanceof HTMLElement && !key.hidden) key.focus();
+  else if (document.activeElement instanceof HTMLElement) document.activeElement.blur(); // or Space would key the last group
+});
