@@ -17,6 +17,7 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/soundcard"
 	"keyup/hal/gpio"
 	"keyup/media/jitter"
 )
@@ -94,8 +95,8 @@ func Start(hardware *board.Hardware, log *slog.Logger) *Panel {
 	for role, key := range hardware.Keys {
 		p.workers.Go(func() { p.watch(ctx, role, key) })
 	}
-	p.workers.Go(func() { p.keepOpen(ctx, microphoneFault, hardware.Sound.Microphone, p.capture) })
-	p.workers.Go(func() { p.keepOpen(ctx, speakerFault, hardware.Sound.Speaker, p.play) })
+	p.workers.Go(func() { soundcard.Capture(ctx, hardware.Sound, p.reportSound(microphoneFault), p.capture) })
+	p.workers.Go(func() { soundcard.Play(ctx, hardware.Sound, p.reportSound(speakerFault), p.play) })
 	p.post(func() {})
 	return p
 }
