@@ -62,6 +62,21 @@ lamps: {transmit: {line: C}, fault: {line: D, active: low}}`)
 	levels("1001")
 }
 
+func TestThePanelAndTheRadioEachClaimTheirOwnLines(t *testing.T) {
+	b, err := load(t, "simulation: {}\nkeys: {ptt: {line: A}}\nradio: {ptt: {line: B, active: low}, carrier: {line: C}}")
+	if err != nil {
+		t.Fatal(err)
+	}
+	panel, _ := b.Open()
+	radio, _ := b.OpenRadio()
+	if len(panel.Keys) != 1 || len(panel.Lamps) != 0 || len(radio.Keys) != 1 || !radio.Keys[RadioCarrier].ActiveLow {
+		t.Errorf("the panel has %+v, and the radio %+v", panel, radio)
+	}
+	if high, _ := radio.Sim.Chip.Level("B"); !high {
+		t.Error("the radio starts keyed")
+	}
+}
+
 func TestAWrongBoardFileIsRefusedWithItsLine(t *testing.T) {
 	const start = "chip: c\nsound: {card: s}\n"
 	for want, text := range map[string]string{
@@ -72,6 +87,13 @@ func TestAWrongBoardFileIsRefusedWithItsLine(t *testing.T) {
 		`:3: unknown key "ppt"`:                                       start + "keys: {ppt: {line: A}}",
 		":1: the board needs a PTT key":                               start,
 		":1: the board needs the label":                               "keys: {ptt: {line: A}}",
+		":4: line A is given to both ptt and radio.ptt":               start + "keys: {ptt: {line: A}}\nradio: {ptt: {line: A}, sound: {card: r}}",
+		":5: line A is given to both radio.ptt and radio.carrier":     "chip: c\nradio:\n  sound: {card: r}\n  ptt: {line: A}\n  carrier: {line: A}",
+		`:4: sound card "S" is given to both the panel and the radio`: start + "keys: {ptt: {line: A}}\nradio: {ptt: {line: B}, sound: {card: S}}",
+		":2: the radio needs a sound card":                            "chip: c\nradio: {ptt: {line: A}}",
+		":4: the radio needs the line that keys it":                   start + "keys: {ptt: {line: A}}\nradio: {sound: {card: r}}",
+		":2: radio.ptt is an output, and has no pull":                 "simulation: {}\nradio: {ptt: {line: A, pull: up}}",
+		":1: the board needs a PTT key, such":                         "simulation: {}\nradio: {ptt: {line: A}}\nlamps: {fault: {line: B}}",
 		":2: volume and gain must be":                                 "chip: c\nsound: {card: s, gain: 101}\nkeys: {ptt: {line: A}}",
 	} {
 		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), "my.yaml"+want) {

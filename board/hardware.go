@@ -7,18 +7,30 @@ import (
 	"keyup/hal/sound"
 )
 
-// Hardware is a board whose lines have been claimed. Roles that the board file
-// leaves out are absent from the maps.
+// Hardware is a board's panel or its radio, with the lines claimed: inputs as keys,
+// outputs as lamps. Roles that the board file leaves out are absent from the maps.
 type Hardware struct {
 	Keys  map[Role]gpio.Key
 	Lamps map[Role]gpio.Lamp
 	Sound sound.Card
-	Sim   *Sim // nil for a real board
+	Sim   *Sim      // nil for a real board
+	Air   *SimRadio // nil unless it is a simulated radio
 }
 
-// Open claims the lines, with every lamp off. The sound card is not needed yet:
-// it may be plugged in later.
-func (b *Board) Open() (*Hardware, error) {
+// Open claims the panel's lines, with every lamp off. The sound card is not needed
+// yet: it may be plugged in later.
+func (b *Board) Open() (*Hardware, error) { return b.open(false, b.Sound, b.Radio.Sound.Card) }
+
+// OpenRadio does likewise for the radio, which is left unkeyed.
+func (b *Board) OpenRadio() (*Hardware, error) {
+	h, err := b.open(true, b.Radio.Sound, "")
+	if err == nil && h.Sim != nil {
+		h.Air = newSimRadio(h)
+	}
+	return h, err
+}
+
+func (b *Board) open(radio bool, card Sound, except string) (*Hardware, error) {
 	h := &Hardware{Keys: map[Role]gpio.Key{}, Lamps: map[Role]gpio.Lamp{}}
 	var chip gpio.Chip
 	var err error
@@ -28,9 +40,12 @@ func (b *Board) Open() (*Hardware, error) {
 	} else if chip, err = gpio.Open(b.Chip); err != nil {
 		return nil, b.file.Errorf([]any{"chip"}, "%v", err)
 	} else {
-		h.Sound = sound.ALSA{Identity: b.Sound.Card, Volume: b.Sound.Volume, Gain: b.Sound.Gain}
+		h.Sound = sound.ALSA{Identity: card.Card, Except: except, Volume: card.Volume, Gain: card.Gain}
 	}
 	for _, w := range b.wires() {
+		if w.isRadio() != radio {
+			continue
+		}
 		if err := h.claim(chip, w); err != nil {
 			h.Close()
 			return nil, b.file.Errorf(w.path("line"), "%v", err)
@@ -44,7 +59,7 @@ func (h *Hardware) claim(chip gpio.Chip, w wire) error {
 		h.Sim.wires[w.role] = w
 	}
 	low := w.Active == "low"
-	if w.isKey() {
+	if w.isInput() {
 		line, err := chip.Input(w.Name, map[string]gpio.Pull{"up": gpio.PullUp, "down": gpio.PullDown}[w.Pull])
 		if err == nil {
 			h.Keys[w.role] = gpio.Key{Input: line, ActiveLow: low}

@@ -13,7 +13,7 @@ import (
 )
 
 func (n *Node) openPanel(b *board.Board) error {
-	if b == nil {
+	if !b.HasPanel() {
 		return nil
 	}
 	hardware, err := b.Open()

@@ -21,6 +21,7 @@ const stallTime = time.Second
 // number changes when it is plugged in again.
 type ALSA struct {
 	Identity string // its ID, its driver, or a part of its name
+	Except   string // likewise, for a card that is somebody else's; may be empty
 	Volume   int    // per cent of each playback control's range
 	Gain     int    // likewise for capture
 }

@@ -68,21 +68,25 @@ func (a ALSA) prepareCard(capture bool) (int, error) {
 			continue
 		}
 		var info cardInfo
-		found := ioctl(fd, reads|controlCardInfo, &info) == nil && a.matches(&info)
+		found := ioctl(fd, reads|controlCardInfo, &info) == nil && info.matches(a.Identity)
+		name := unix.ByteSliceToString(info.id[:])
+		if found && a.Except != "" && info.matches(a.Except) {
+			found, name = false, name+" (kept for "+a.Except+")"
+		}
 		if found {
 			a.setMixer(fd, capture)
 		}
 		if _ = unix.Close(fd); found {
 			return int(info.number), nil
 		}
-		others = append(others, unix.ByteSliceToString(info.id[:]))
+		others = append(others, name)
 	}
 	return 0, fmt.Errorf("there is no sound card %q among %q", a.Identity, others)
 }
 
-func (a ALSA) matches(info *cardInfo) bool {
+func (info *cardInfo) matches(identity string) bool {
 	text := func(b []byte) string { return strings.ToLower(unix.ByteSliceToString(b)) }
-	want := strings.ToLower(a.Identity)
+	want := strings.ToLower(identity)
 	return want == text(info.id[:]) || want == text(info.driver[:]) || strings.Contains(text(info.longName[:]), want)
 }
 

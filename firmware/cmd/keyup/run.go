@@ -45,7 +45,7 @@ func (c *runCommand) settings() (s node.Settings, err error) {
 			return s, err
 		}
 	}
-	if c.RadioCheck != "" && (s.Board == nil || s.Board.Simulation == nil) {
+	if c.RadioCheck != "" && (!s.Board.HasPanel() || s.Board.Simulation == nil) {
 		return s, errors.New("--radio-check needs --board sim")
 	}
 	return s, nil
@@ -57,7 +57,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	var sim *simulation
-	if settings.Board != nil && settings.Board.Simulation != nil {
+	if settings.Board.HasPanel() && settings.Board.Simulation != nil {
 		if sim, err = newSimulation(settings.Board.Simulation); err != nil {
 			return err
 		}
