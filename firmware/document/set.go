@@ -33,6 +33,7 @@ type Settings struct {
 	PanelUser   string        `json:"panel_user,omitempty"`
 	PanelGroups []string      `json:"panel_groups,omitempty"`
 	Panel       PanelSettings `json:"panel,omitzero"`
+	Radio       RadioSettings `json:"radio,omitzero"`
 	Upstreams   []Upstream    `json:"upstreams,omitempty"`
 	// RecordingLimit is in megabytes. Zero is the default.
 	RecordingLimit int `json:"recording_limit,omitempty"`
@@ -46,6 +47,16 @@ type PanelSettings struct {
 	HotMic   time.Duration `json:"hot_mic,omitempty"`
 	Position string        `json:"position,omitempty"`
 	OnDemand bool          `json:"on_demand,omitempty"`
+}
+
+// RadioSettings patch the donor radio to a group. Without a user there is no patch;
+// elsewhere zero is the default.
+type RadioSettings struct {
+	User       string        `json:"user"`
+	Group      string        `json:"group"`
+	LeadIn     time.Duration `json:"lead_in,omitempty"`
+	TimeOut    time.Duration `json:"time_out,omitempty"`
+	VoiceLevel int           `json:"voice_level,omitempty"` // per cent of full scale
 }
 
 // A Set is all documents at one moment. Once shared, it never changes.

@@ -99,6 +99,9 @@ func planFile(file plan.File, encoding string) (Facts, error) {
 	if p.Panel != nil {
 		found = found.with("panel", keysOf(*p.Panel))
 	}
+	if p.Radio != nil {
+		found = found.with("radio", keysOf(*p.Radio))
+	}
 	return found.with("notes", result.Notes), nil
 }
 

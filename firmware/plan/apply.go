@@ -40,6 +40,7 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 			set.PanelGroups = append(set.PanelGroups, p.id(name))
 		}
 	}
+	set.Radio = p.radioSettings()
 	set.RecordingLimit = cmp.Or(p.Recording, &Recording{}).MaxMegabytes
 	var err error
 	if set.Service, err = document.WriteService(old.Service, p.Domain, p.service()); err != nil {

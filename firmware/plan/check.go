@@ -87,6 +87,9 @@ func (p *Plan) check() *fault {
 	if p.Panel != nil {
 		c.panel(p.Panel, place{"panel"})
 	}
+	if p.Radio != nil {
+		c.radio(p.Radio, place{"radio"})
+	}
 	return c.fault
 }
 
@@ -253,11 +256,15 @@ func (c *checker) panel(panel *Panel, at place) {
 	c.require(err == nil, at.at("position"), "%v", err)
 	own := p.groupsByMember()[user]
 	for i, name := range panel.Groups {
-		if c.ids[p.id(name)] == "cached group" {
-			continue // only its upstream knows the members
-		}
-		c.require(c.ids[p.id(name)] == "group", at.at("groups", i), "the panel's group %.40q is not one of the groups", name)
-		c.require(slices.Contains(own, p.id(name)), at.at("groups", i), "the panel's user %s is not a member of %s", panel.User, name)
+		c.usable("panel", panel.User, name, own, at.at("groups", i))
+	}
+}
+
+// usable checks a group of the panel or the radio, whose user is a member of own.
+func (c *checker) usable(part, user, group string, own []string, at place) {
+	if id := c.plan.id(group); c.ids[id] != "cached group" { // only its upstream knows the members
+		c.require(c.ids[id] == "group", at, "the %s's group %.40q is not one of the groups", part, group)
+		c.require(slices.Contains(own, id), at, "the %s's user %s is not a member of %s", part, user, group)
 	}
 }
 

@@ -50,16 +50,20 @@ func frameOf(set *document.Set) *Plan {
 		p.Recording = &Recording{MaxMegabytes: set.RecordingLimit}
 	}
 	if set.Profiles[set.PanelUser] != nil {
-		usable := slices.DeleteFunc(slices.Clone(set.PanelGroups), func(id string) bool {
-			listed := slices.Contains(set.Upstream(set.UpstreamOf(id)).Groups, id)
-			return !listed && (set.Groups[id] == nil || set.Groups[id].Member(set.PanelUser) == nil)
-		})
+		usable := slices.DeleteFunc(slices.Clone(set.PanelGroups), func(id string) bool { return !mayUse(set, set.PanelUser, id) })
 		p.Panel = &Panel{
 			User: mcptt.Name(set.PanelUser, p.Domain), Groups: names(usable, p.Domain),
 			Hold: set.Panel.Hold, HotMic: set.Panel.HotMic, Position: set.Panel.Position, OnDemand: set.Panel.OnDemand,
 		}
 	}
+	p.Radio = radioOf(set)
 	return p
+}
+
+// mayUse reports whether a plan could give the group to the user's panel or radio.
+func mayUse(set *document.Set, user, group string) bool {
+	listed := slices.Contains(set.Upstream(set.UpstreamOf(group)).Groups, group)
+	return listed || set.Groups[group] != nil && set.Groups[group].Member(user) != nil
 }
 
 func names(ids []string, domain string) (short []string) {

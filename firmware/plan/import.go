@@ -33,7 +33,7 @@ const (
 	Table
 )
 
-var planKey = regexp.MustCompile(`(?im)^[ {]*"?(domain|users|groups|upstreams|panel|emergency|adhoc|recording)"? *:`)
+var planKey = regexp.MustCompile(`(?im)^[ {]*"?(domain|users|groups|upstreams|panel|radio|emergency|adhoc|recording)"? *:`)
 
 // Kind goes by the content, since names are often wrong.
 func (f File) Kind() Kind {

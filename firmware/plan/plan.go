@@ -28,6 +28,7 @@ type Plan struct {
 	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
 	Recording *Recording `yaml:"recording,omitempty,flow"`
 	Panel     *Panel     `yaml:"panel,omitempty,flow"`
+	Radio     *Radio     `yaml:"radio,omitempty,flow"`
 
 	// Note is what the reader of its file has to tell the user, if anything.
 	Note string `yaml:"-"`

@@ -60,6 +60,7 @@ emergency: {time-limit: 10m0s}
 adhoc: {enabled: false, max-participants: 50}
 recording: {max-megabytes: 20}
 panel: {user: chief, groups: [fire, 'sip:city@hq.example'], hold: 2s, hot-mic: 15s, position: '-33.86, 151.21', on-demand: true}
+radio: {user: medic, group: fire, lead-in: 250ms, time-out: 1m30s, voice-level: 5}
 `
 
 func must[T any](v T, err error) T {
@@ -202,7 +203,16 @@ func TestAPlanReadsTheSameHoweverItWasSaved(t *testing.T) {
 
 func TestAWrongPlanIsRefusedWithItsLine(t *testing.T) {
 	const start = "domain: d\nusers: [{id: a}]\n"
+	const radio = start + "groups: [{id: g, members: [a]}, {id: h, members: []}]\nradio: "
 	for want, text := range map[string]string{
+		":4: the radio needs a user and a group":  radio + "{user: a}",
+		`:4: the radio's user "b" is not one of`:  radio + "{user: b, group: g}",
+		`:4: the radio's group "i" is not one of`: radio + "{user: a, group: i}",
+		":4: the radio's user a is not a member":  radio + "{user: a, group: h}",
+		":4: a is the panel's user":               radio + "{user: a, group: g}\npanel: {user: a}",
+		":4: lead-in must be at most 2s":          radio + "{user: a, group: g, lead-in: 3s}",
+		":4: time-out must be from 5s to 10m":     radio + "{user: a, group: g, time-out: 1s}",
+		":4: voice-level must be 1 to 50":         radio + "{user: a, group: g, voice-level: 0}",
 		":1: the plan needs a domain":             "users: []",
 		`:3: unknown key "grups"`:                 start + "grups: []",
 		":3: users is given twice":                start + "users: []",
@@ -233,9 +243,10 @@ func TestThePreviewNamesEachChange(t *testing.T) {
 domain: d
 users: [{id: a, secret: y, name: Alpha}, {id: c, role: commander}]
 groups: [{id: g, members: [a, c], talk-limit: 9s}, {id: i, members: []}]
-panel: {user: a}`)
+panel: {user: a}
+radio: {user: c, group: g}`)
 	want := []string{
-		"~ node: panel {user: a}", `~ user a: name "Alpha"; a new secret`, "- user b", `+ user c: role "commander"`,
+		"~ node: panel {user: a}; radio {user: c, group: g}", `~ user a: name "Alpha"; a new secret`, "- user b", `+ user c: role "commander"`,
 		"~ group g: members +c -b; talk-limit 9s", "- group h", "+ group i: no members yet",
 	}
 	if got := Preview(old, now); !slices.Equal(got, want) {
