@@ -109,6 +109,9 @@ func planFile(file plan.File, encoding string) (Facts, error) {
 func keysOf(part any) (found Facts) {
 	for field, value := range reflect.ValueOf(part).Fields() {
 		key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+		if value.Kind() == reflect.Pointer && !value.IsNil() {
+			value = value.Elem()
+		}
 		if key = strings.ReplaceAll(key, "-", "_"); value.Kind() == reflect.Struct {
 			found = found.with(key, keysOf(value.Interface()))
 		} else {
