@@ -88,10 +88,13 @@ func (r *SimRadio) Record(from time.Time) (stop func() sound.Clip) {
 func (r *SimRadio) Receive(samples []int16) {
 	end := r.sim.Say(samples).Add(sound.Clip{Rate: sound.SimRate, Samples: samples}.Duration())
 	time.Sleep(simCarrierDelay)
-	r.sim.Hold(RadioCarrier, true)
+	r.Carrier(true)
 	time.Sleep(time.Until(end))
-	r.sim.Hold(RadioCarrier, false)
+	r.Carrier(false)
 }
+
+// Carrier sets carrier detect, if that is wired.
+func (r *SimRadio) Carrier(on bool) { r.sim.Hold(RadioCarrier, on) }
 
 // Plug plugs the radio's sound card in or pulls it out.
 func (r *SimRadio) Plug(in bool) { r.sim.Plug(in) }

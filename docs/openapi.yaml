@@ -191,6 +191,14 @@ components:
                   emergencies: {type: array, items: {type: string}}
                   keys: {type: object, additionalProperties: {enum: [up, down, stuck]}}
                   faults: {type: array, items: {type: string}}
+              radio:
+                type: object
+                description: Absent unless the board has one. Its faults are among the node's.
+                properties:
+                  ready: {type: boolean, description: To carry speech both ways}
+                  group: {type: string, description: Empty unless the plan has a radio}
+                  keyed: {type: boolean}
+                  receiving: {type: boolean}
               system:
                 type: object
                 description: Only on the image, from the node's first heartbeat.

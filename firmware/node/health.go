@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"keyup/firmware/gateway/radio"
 	"keyup/firmware/panel"
 	"keyup/firmware/server/upstream"
 	"keyup/images/system"
@@ -26,6 +27,7 @@ type Health struct {
 	Dropped     Dropped           `json:"dropped"`
 	Cache       []upstream.Status `json:"cache,omitempty"`
 	Panel       *panel.Status     `json:"panel,omitempty"`
+	Radio       *radio.Status     `json:"radio,omitempty"`
 	System      *system.Status    `json:"system,omitempty"`
 }
 
@@ -63,6 +65,9 @@ func (n *Node) Health() Health {
 	}
 	if n.Panel != nil {
 		h.Panel = new(n.Panel.Status())
+	}
+	if n.Radio != nil {
+		h.Radio = new(n.Radio.Status())
 	}
 	return h
 }

@@ -19,6 +19,7 @@ import (
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/gateway"
+	"keyup/firmware/gateway/radio"
 	"keyup/firmware/https"
 	"keyup/firmware/incident"
 	"keyup/firmware/monitor"
@@ -57,6 +58,9 @@ type Node struct {
 	Incidents *incident.Log
 	Panel     *panel.Panel // nil without a board
 	Sim       *board.Sim   // nil unless the board is simulated
+
+	Radio    *radio.Gateway  // nil unless the board has one
+	SimRadio *board.SimRadio // nil unless that is simulated
 
 	log       *slog.Logger
 	store     *storage.Store
@@ -104,6 +108,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if err := n.startCalls(s); err != nil {
 		return nil, err
 	}
+	n.openRadio(s.Board)
 	if err := n.openPanel(s.Board); err != nil {
 		return nil, err
 	}
@@ -120,6 +125,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if n.Panel != nil {
 		n.background(n.tendPanel)
 	}
+	n.background(func(ctx context.Context) { n.tendRadio(ctx, s.Board) })
 	n.serveHTTP(web, s)
 	return n, nil
 }
