@@ -11,6 +11,7 @@ import (
 	"keyup/firmware/node"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
+	"keyup/media/amrwb"
 	"keyup/media/resample"
 	"keyup/media/tone"
 )
@@ -87,15 +88,16 @@ func TestARadioCarriesSpeechBothWaysWithItsFirstWordAndNoEcho(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			n, speech := start(t, patched("group: fire"), withBoard(boardText)), words(time.Second)
 			radio, engine := n.radioReady(), n.station("engine", "fire")
-			whole(t, "on the air", speech, transmitted(t, radio, engine, speech))
-
-			// The repeater gives back the last words, and then its beep.
-			beep := resample.All(tone.Beeps(1, 880, 200), 16000, sound.SimRate)
-			radio.Receive(slices.Concat(speech.Samples[:sound.SimRate/4], make([]int16, sound.SimRate/2), beep))
+			// The repeater gives back some words, and then its beep.
+			beep := resample.All(tone.Beeps(1, 880, 200), amrwb.SampleRate, sound.SimRate)
+			tail := slices.Concat(speech.Samples[:sound.SimRate/4], make([]int16, sound.SimRate/2), beep)
+			air := transmitted(t, radio, engine, speech)
+			radio.Receive(tail)
 			if heard := engine.Panel.Status().Reception.Played; heard != 0 {
 				t.Fatalf("%d frames of the tail came back", heard)
 			}
 			whole(t, "in the group", speech, relayed(t, radio, engine, speech))
+			whole(t, "on the air", speech, air)
 			if k := radio.Keyings(); len(k) != 1 {
 				t.Fatalf("the radio was keyed %d times", len(k))
 			}
@@ -163,7 +165,7 @@ func TestOnlyAnEmergencyKeysOverAStation(t *testing.T) {
 func TestTheRadioTakesNoPrivateCall(t *testing.T) {
 	n := start(t, patched("group: fire"), withBoard(carrierRadio))
 	radio, chief := n.radioReady(), n.logOn("chief")
-	expect(t, chief.Final(callUser(chief, chief.SDP(implicit), "ladder", "Answer-Mode: Auto")), "480")
+	expect(t, chief.Final(callUser(chief, chief.SDP(implicit), "ladder", "Answer-Mode: Auto")), "480 110")
 	expect(t, chief.Final(callUser(chief, chief.SDP(implicit), "ladder", "Priv-Answer-Mode: Auto")), "200")
 	chief.Speak(0x55)
 	chief.Expect("BYE")
