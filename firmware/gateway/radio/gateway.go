@@ -157,7 +157,7 @@ func (g *Gateway) leave() {
 // told turns the client's events into the machine's.
 func (g *Gateway) told(m *machine, now time.Time, e client.Event) {
 	if e.Private {
-		g.refusePrivate(m, e)
+		g.refusePrivate(m, now, e)
 		return
 	}
 	switch k := &g.call; e.Kind {
@@ -185,7 +185,7 @@ func (g *Gateway) told(m *machine, now time.Time, e client.Event) {
 }
 
 // refusePrivate keeps private words off the air, and the air out of a private call.
-func (g *Gateway) refusePrivate(m *machine, e client.Event) {
+func (g *Gateway) refusePrivate(m *machine, now time.Time, e client.Event) {
 	switch e.Kind {
 	case client.Ringing, client.Joined:
 		g.call.private = e.Kind == client.Joined
@@ -193,6 +193,9 @@ func (g *Gateway) refusePrivate(m *machine, e client.Event) {
 			c.HangUp()
 		}
 	case client.Left:
+		if g.call.private {
+			m.discardRest(now)
+		}
 		g.call.private = false
 	case client.Refused, client.Revoked:
 		m.lostFloor()

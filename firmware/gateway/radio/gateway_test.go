@@ -49,6 +49,18 @@ func TestLinesThatFailAreReported(t *testing.T) {
 	})
 }
 
+func TestWhatIsLeftOfAPrivateCallStaysOffTheAir(t *testing.T) {
+	g, b := &Gateway{}, newBench(t, true)
+	for _, kind := range []client.Kind{client.Joined, client.Left} {
+		g.told(&b.machine, b.now, client.Event{Kind: kind, Private: true})
+	}
+	b.talk("", false, speech(t, 500*ms))
+	b.require(b.keyings == 0, "not keyed")
+	words := speech(t, time.Second)
+	b.over(words)
+	b.require(place(words, b.air) == defaultLeadIn, "the group's next talker is whole")
+}
+
 func TestOnlyThoseWhoDeclaredAreInDangerAndALostLinkFreesTheFloor(t *testing.T) {
 	g := &Gateway{works: map[string]bool{}, report: func(string, error) {}}
 	changed := func(u mcptt.Urgency, by string) client.Event {

@@ -18,6 +18,8 @@ const (
 	maxWait = 15 * time.Second
 	// maxPause, in frames, is what is kept of a gap while speech is behind time.
 	maxPause = 25
+	// drainTime is how long the jitter buffer can go on playing a burst that has ended.
+	drainTime = time.Second
 	// newsTime is how far an emergency's speech may be ahead of its signalling.
 	newsTime = 200 * time.Millisecond
 
@@ -78,10 +80,18 @@ func (m *machine) floor(now time.Time, talker string, inDanger bool) {
 func (m *machine) judgeSuspect(now time.Time) {
 	if !m.suspectAt.IsZero() && now.Sub(m.signalAt) >= carrierHang {
 		m.queue = slices.DeleteFunc(m.queue, func(w waiting) bool { return !w.at.Before(m.suspectAt) })
-		m.discardUntil = now.Add(tailTime) // the jitter buffer still has its end
+		m.discardUntil = now.Add(drainTime)
 		m.do(action{kind: warn, why: m.talker + " spoke just as long as a station on the air, and was not transmitted"})
 	}
 	m.suspectAt = time.Time{}
+}
+
+// discardRest is for the end of a call that was not the group's. A talker of the
+// group comes first, though a frame or two of that call may then slip through.
+func (m *machine) discardRest(now time.Time) {
+	if m.talker == "" {
+		m.discardUntil = now.Add(drainTime)
+	}
 }
 
 func (m *machine) dropBefore(limit time.Time, why string) {
