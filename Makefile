@@ -30,7 +30,7 @@ run: build
 
 # One package at a time: some tests play sound in real time.
 test: compiler
-	@$(DEBS) install curl fdisk libxml2-utils minisign sip-tester u-boot-tools
+	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign sip-tester u-boot-tools
 	go test -race -p 1 ./...
 
 test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony

@@ -123,8 +123,11 @@ func (s *Session) keepSending(response []byte, longest time.Duration, giveUp fun
 
 func (s *Session) acknowledged(ack *Message) {
 	if s.invited != nil && s.invited.Answered() && s.invited.CSeq == ack.CSeq {
+		offered := s.invited.Part(SDP) == nil
 		s.confirm()
-		s.proceed()
+		if s.proceed(); offered && s.events.Answer != nil {
+			s.events.Answer(ack)
+		}
 	}
 }
 
@@ -178,6 +181,8 @@ func (s *Session) offerChange(r *Request) {
 	switch {
 	case len(r.Parts) > 0:
 		s.pass(r, 488)
+	case r.Method == "INVITE" && s.events.Offer != nil:
+		r.Respond(200, Content{}.WithPart(SDP, s.events.Offer()))
 	case r.Method == "INVITE": // a refresh that asks for our offer
 		r.Respond(200, Content{}.WithPart(SDP, s.sdp))
 	default:

@@ -20,6 +20,10 @@ type SessionEvents struct {
 	Answered func(response *Message)
 	// Confirmed says that the peer has acknowledged our 2xx.
 	Confirmed func()
+	// Offer describes us for a re-INVITE that has no body; else the last SDP does.
+	Offer func() []byte
+	// Answer is the ACK of an INVITE without SDP, whose 2xx made the offer (RFC 3261 13.2.1).
+	Answer func(ack *Message)
 	// Request is a re-INVITE or UPDATE with a body, or an INFO. It must be answered.
 	Request func(r *Request)
 	// Ended is the end from the other side: the BYE or the refusal, else a status
@@ -160,6 +164,8 @@ func (s *Session) receive(r *Request) {
 		s.modified(r)
 	case "INFO":
 		s.pass(r, 200)
+	case "OPTIONS":
+		r.send(200, Content{})
 	default:
 		r.send(405, Content{})
 	}

@@ -110,6 +110,16 @@ func (m AnswerMode) On(c dialog.Content) dialog.Content {
 	}
 }
 
+// Marked reports content that only an MCPTT client would send: a feature tag, the
+// service's name, or one of its bodies.
+func Marked(c dialog.Content) bool {
+	tagged := func(text string) bool {
+		return dialog.ParseValue(text).Has(mcpttTag) || strings.Contains(text, "icsi.mcptt")
+	}
+	return slices.ContainsFunc(slices.Concat(c.List("Contact"), c.List("Accept-Contact"), c.List("P-Preferred-Service")), tagged) ||
+		c.Part(InfoType) != nil || c.Part(SettingsType) != nil
+}
+
 // HasTags reports whether the values of a field name both feature tags.
 func HasTags(values []string) bool {
 	var mcptt, icsi bool

@@ -72,10 +72,10 @@ func (s *SDP) Media() (Media, error) {
 	}
 	var err error
 	audio := &s.Lines[m.audioLine]
-	m.Formats, m.Direction = audio.SpeechFormats(), audio.direction()
-	if m.Audio, err = audio.addr(); err == nil && m.floorLine >= 0 {
+	m.Formats, m.Direction = audio.SpeechFormats(), audio.Direction()
+	if m.Audio, err = audio.Addr(); err == nil && m.floorLine >= 0 {
 		m.Options = s.Lines[m.floorLine].FloorOptions()
-		m.Floor, err = s.Lines[m.floorLine].addr()
+		m.Floor, err = s.Lines[m.floorLine].Addr()
 	}
 	return m, err
 }
@@ -190,11 +190,7 @@ type Describer struct {
 
 // Describe writes an offer, or an answer that was started by Media.Answer.
 func (d *Describer) Describe(m Media) []byte {
-	host := "IN IP4 " + m.Audio.Addr().String()
-	if m.Audio.Addr().Is6() {
-		host = "IN IP6 " + m.Audio.Addr().WithZone("").String()
-	}
-	body := fmt.Appendf(nil, "s=-\r\nc=%s\r\nt=0 0\r\n", host)
+	var body []byte
 	if m.lines == nil {
 		m.lines, m.audioLine, m.floorLine = make([]MediaLine, 1), 0, 1
 		if m.Floor.IsValid() {
@@ -211,9 +207,19 @@ func (d *Describer) Describe(m Media) []byte {
 				body = fmt.Appendf(body, "a=fmtp:MCPTT %s\r\n", options)
 			}
 		default:
-			body = fmt.Appendf(body, "m=%s 0 %s %s\r\n", line.Kind, line.Protocol, line.Formats[0])
+			body = append(body, line.Declined()...)
 		}
 	}
+	return d.Complete(m.Audio.Addr(), body)
+}
+
+// Complete puts the session's own lines before those of its media.
+func (d *Describer) Complete(ip netip.Addr, media []byte) []byte {
+	host := "IN IP4 " + ip.String()
+	if ip.Is6() {
+		host = "IN IP6 " + ip.WithZone("").String()
+	}
+	body := fmt.Appendf(nil, "s=-\r\nc=%s\r\nt=0 0\r\n%s", host, media)
 	if d.last == nil {
 		d.id = rand.Uint32() >> 1
 	}

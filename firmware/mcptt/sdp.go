@@ -90,7 +90,8 @@ func (m *MediaLine) Attribute(name, format string) (string, bool) {
 	return "", false
 }
 
-func (m *MediaLine) direction() Direction {
+// Direction is that of the last attribute to name one.
+func (m *MediaLine) Direction() Direction {
 	for _, a := range slices.Backward(m.attributes) {
 		if d := slices.Index(directions[:], strings.ToLower(a)); d >= 0 {
 			return Direction(d)
@@ -99,13 +100,18 @@ func (m *MediaLine) direction() Direction {
 	return SendRecv
 }
 
-// addr refuses names, since there is no DNS, and addresses of more than one host.
-func (m *MediaLine) addr() (netip.AddrPort, error) {
+// Addr refuses names, since there is no DNS, and addresses of more than one host.
+func (m *MediaLine) Addr() (netip.AddrPort, error) {
 	ip, err := netip.ParseAddr(m.Host)
 	if err != nil || ip.IsMulticast() || ip.IsUnspecified() {
 		return netip.AddrPort{}, Refuse(488, "the %s address %q is not the IP address of one host", m.Kind, m.Host)
 	}
 	return netip.AddrPortFrom(ip.Unmap(), m.Port), nil
+}
+
+// Declined is the line that answers one which is not wanted (RFC 3264 6).
+func (m *MediaLine) Declined() string {
+	return fmt.Sprintf("m=%s 0 %s %s\r\n", m.Kind, m.Protocol, m.Formats[0])
 }
 
 // A Direction is as its description's author sees it (RFC 3264 5.1).

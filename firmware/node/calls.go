@@ -40,7 +40,7 @@ func (n *Node) startCalls(s Settings) (err error) {
 		return err
 	}
 	n.clients = participating.New(participating.Config{
-		Endpoint: n.endpoint, Controlling: n.calls, Trunk: trunk, Retrieve: n.cache.Retrieve, Log: s.Log,
+		Endpoint: n.endpoint, Controlling: n.calls, Trunk: trunk, Retrieve: n.cache.Retrieve, Phones: n.startPhones(), Log: s.Log,
 		Events: map[string]participating.EventServer{mcptt.DiffEvent: xcap.NewNotifier(n.endpoint, n.Library, n.HTTP.Port()).Subscribe},
 	}, n.Library.Current())
 	n.Library.Watch(n.clients.Update)

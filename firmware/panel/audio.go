@@ -2,10 +2,10 @@ package panel
 
 import (
 	"fmt"
-	"math"
 	"sync/atomic"
 
 	"keyup/media/amrwb"
+	"keyup/media/tone"
 )
 
 // reportSound returns what reports on one direction of the card.
@@ -32,15 +32,11 @@ func (p *Panel) play() func(*amrwb.PCM) {
 }
 
 // mix adds the start of a tone, or of the one that replaces it, and returns the rest.
-func mix(frame *amrwb.PCM, tone []int16, next *atomic.Pointer[[]int16]) []int16 {
+func mix(frame *amrwb.PCM, rest []int16, next *atomic.Pointer[[]int16]) []int16 {
 	if replacement := next.Swap(nil); replacement != nil {
-		tone = *replacement
+		rest = *replacement
 	}
-	n := min(len(tone), len(frame))
-	for i, sample := range tone[:n] {
-		frame[i] = int16(max(math.MinInt16, min(math.MaxInt16, int(frame[i])+int(sample))))
-	}
-	return tone[n:]
+	return tone.Mix(frame, rest)
 }
 
 // sound plays a tone over any speech, in place of any other tone.

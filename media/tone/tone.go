@@ -62,3 +62,12 @@ func Beeps(count int, hertz float64, milliseconds int) []int16 {
 	}
 	return slices.Repeat(beep, count)
 }
+
+// Mix adds the start of a tone to a frame, and returns the rest.
+func Mix(frame *amrwb.PCM, tone []int16) []int16 {
+	n := min(len(tone), len(frame))
+	for i, sample := range tone[:n] {
+		frame[i] = int16(max(math.MinInt16, min(math.MaxInt16, int(frame[i])+int(sample))))
+	}
+	return tone[n:]
+}

@@ -69,9 +69,16 @@ func (f *Function) tidy(u *user) {
 	}
 }
 
-// LoggedOn implements registrar.Listener: service authorisation (7.3.2) with
-// implicit affiliation (9.2.2.2.15).
+// LoggedOn implements registrar.Listener.
 func (f *Function) LoggedOn(b *registrar.Binding) {
+	if f.devices++; b.MCPTT {
+		f.admit(b)
+	}
+}
+
+// admit is service authorisation (7.3.2) with implicit affiliation (9.2.2.2.15).
+func (f *Function) admit(b *registrar.Binding) {
+	b.MCPTT = true
 	c := &client{
 		function: f, binding: b, user: f.userNamed(b.User), id: cmp.Or(strings.Trim(b.ClientID, "<>"), b.Contact),
 		etags: map[string]string{}, legs: map[*leg]bool{}, subscriptions: map[*dialog.Notifier]bool{},
@@ -83,7 +90,12 @@ func (f *Function) LoggedOn(b *registrar.Binding) {
 
 // LoggedOff implements registrar.Listener.
 func (f *Function) LoggedOff(b *registrar.Binding) {
+	f.devices--
+	f.phones.LoggedOff(b)
 	c := f.clients[b]
+	if c == nil {
+		return
+	}
 	delete(f.clients, b)
 	c.gone, c.user.clients = true, slices.DeleteFunc(c.user.clients, func(other *client) bool { return other == c })
 	c.reaffiliate()

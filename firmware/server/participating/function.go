@@ -31,6 +31,7 @@ type Config struct {
 	Trunk       controlling.Trunk
 	Events      map[string]EventServer // by the name of the package
 	Retrieve    Retriever
+	Phones      Phones
 	Log         *slog.Logger
 }
 
@@ -45,7 +46,9 @@ type Function struct {
 	events      map[string]EventServer
 	trunk       *trunk
 	retrieve    Retriever
+	phones      Phones
 
+	devices int // clients and desk phones
 	clients map[*registrar.Binding]*client
 	users   map[string]*user
 }
@@ -54,7 +57,7 @@ type Function struct {
 func New(c Config, documents *document.Set) *Function {
 	f := &Function{
 		endpoint: c.Endpoint, loop: c.Endpoint.Loop(), log: c.Log, controlling: c.Controlling, events: c.Events, retrieve: c.Retrieve,
-		trunk: newTrunk(c.Trunk), documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
+		phones: c.Phones, trunk: newTrunk(c.Trunk), documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
 	}
 	f.registrar = registrar.New(f.loop, f, c.Log)
 	return f
@@ -75,7 +78,7 @@ func (f *Function) Update(documents *document.Set) {
 }
 
 // Clients is how many devices are logged on.
-func (f *Function) Clients() int { return len(f.clients) }
+func (f *Function) Clients() int { return f.devices }
 
 // FlowClosed implements dialog.Handler.
 func (f *Function) FlowClosed(flow dialog.Flow) { f.registrar.FlowClosed(flow) }
@@ -95,16 +98,22 @@ func (f *Function) serve(r *dialog.Request) error {
 	if r.Method == "REGISTER" {
 		return f.registrar.Register(r, f.documents)
 	}
-	c := f.clients[f.registrar.Identify(r)]
+	b := f.registrar.Identify(r)
 	// Anyone may ask whether the node is there. Asking for the service as well
 	// tells a client whether it is still logged on.
-	if r.Method == "OPTIONS" && (c != nil || r.Header("P-Preferred-Service") == "") {
+	if r.Method == "OPTIONS" && (b != nil || r.Header("P-Preferred-Service") == "") {
 		r.Respond(200, dialog.Content{})
 		return nil
 	}
-	if c == nil {
+	switch {
+	case b == nil:
 		return mcptt.UnknownUser.Refusal()
+	case f.fromPhone(r, b):
+		return f.servePhone(r, b)
+	case !b.MCPTT:
+		f.admit(b)
 	}
+	c := f.clients[b]
 	switch event := strings.ToLower(dialog.ParseValue(r.Header("Event")).Text); r.Method {
 	case "INVITE":
 		return c.invite(r)

@@ -2,7 +2,6 @@ package participating
 
 import (
 	"slices"
-	"strings"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
@@ -27,7 +26,7 @@ func (c *client) invite(r *dialog.Request) error {
 		return mcptt.FocusAssigned.Refusal()
 	case info.CallingGroup != "" && c.function.documents.Profiles[info.RequestURI] != nil:
 		return mcptt.NoFocus.Refusal() // only a controlling function invites a member: 10.1.2.3.1.3
-	case request.Session == "" && !strings.EqualFold(dialog.UserOf(r.URI), dialog.UserOf(c.function.psi())):
+	case request.Session == "" && !c.function.toService(r):
 		return mcptt.NoControllingFunction.Refusal()
 	case request.Session == "" && info.RequestURI == "" && info.SessionType == "" && r.Part(mcptt.ListType) == nil:
 		return c.preEstablish(r, request.Offer)

@@ -31,6 +31,8 @@ type Binding struct {
 	Flow     dialog.Flow
 	Contact  string // the URI for requests to it
 	ClientID string // may be empty
+	// MCPTT says that it has shown itself to be a client. Until then it is a desk phone.
+	MCPTT bool
 
 	callID  string
 	tagged  bool // it has registered with the MCPTT feature tags
@@ -121,7 +123,7 @@ func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
 		r.Respond(200, granted(contact, user, seconds))
 		g.bind(b, &Binding{
 			User: user, Flow: r.Flow, Contact: contact.Text, ClientID: cmp.Or(info.ClientID, contact.Params["+sip.instance"]),
-			callID: r.CallID, tagged: tagged, account: set.Accounts[user],
+			MCPTT: mcptt.Marked(r.Content), callID: r.CallID, tagged: tagged, account: set.Accounts[user],
 		}, time.Duration(seconds)*time.Second)
 	}
 	return nil
@@ -136,6 +138,10 @@ func granted(contact dialog.Value, user string, seconds uint32) dialog.Content {
 
 // bind refreshes old, or adds fresh in place of whatever the same device left.
 func (g *Registrar) bind(old, fresh *Binding, lifetime time.Duration) {
+	if old != nil && fresh.MCPTT && !old.MCPTT { // it logs on anew, as a client
+		g.remove(old)
+		old = nil
+	}
 	b := old
 	if old != nil {
 		b.Contact, b.callID, b.tagged = fresh.Contact, fresh.callID, fresh.tagged
