@@ -30,11 +30,11 @@ run: build
 
 # One package at a time: some tests play sound in real time.
 test: compiler
-	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign sip-tester u-boot-tools
+	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign python3-prometheus-client sip-tester u-boot-tools
 	go test -race -p 1 ./...
 
 test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony
-	@$(DEBS) install busybox chromium chromium-driver curl fonts-dejavu-core libnss3-tools minisign qemu-user-static systemd tshark
+	@$(DEBS) install busybox chromium chromium-driver curl fonts-dejavu-core libnss3-tools minisign qemu-user-static systemd tshark zbar-tools
 	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony go test -tags system -p 1 -parallel 3 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
 
 lint: compiler $(LINT) $(CACHE)/typescript

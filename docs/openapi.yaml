@@ -2,7 +2,15 @@ openapi: 3.1.0
 info:
   title: Keyup
   version: "1"
-  description: Later releases may add members to objects. The texts of faults are for people.
+  description: >-
+    Later releases may add members to objects, and kinds of entries. The texts of faults and errors
+    are for people. HTTP and HTTPS share one port.
+
+    A route's x-ability says who may use it; console.md gives each role's abilities. Those routes
+    take the cookie of /api/login, or Basic authentication, and either only by HTTPS or on loopback.
+    They refuse with {"error": "the cause"} and these statuses, besides their own: 400 for a request
+    that cannot be read, 401 without a log-in, 403 without the ability or from another origin's page,
+    413 for a body that is too large (4 KB unless said), and 429 after too many wrong secrets.
 paths:
   /healthz:
     get:
@@ -10,10 +18,232 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Health"}
         "503": {$ref: "#/components/responses/Health"}
+  /api/login:
+    post:
+      summary: Log in by a secret or a join code, and get the cookie
+      x-ability: anyone
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, properties: {user: {type: string}, secret: {type: string}, code: {type: string}}}
+      responses: &me
+        "200":
+          description: Who is logged in
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  user: &party {$ref: "#/components/schemas/Party"}
+                  abilities: {type: array, items: {enum: [talk, watch, cut-off, cancel, edit, maintain]}}
+  /api/me:
+    get: {summary: The visitor, x-ability: any visitor, security: &visitor [{cookie: []}, {basic: []}], responses: *me}
+  /api/logout:
+    post:
+      summary: End the cookie's pass
+      x-ability: any visitor
+      security: *visitor
+      responses: {"204": &done {description: Done}}
+  /api/authority:
+    get:
+      summary: The node's certificate authority, and the agency's certificate
+      x-ability: anyone
+      parameters: [{name: now, in: query, description: "The caller's date, to date its certificate by", schema: &time {type: string, format: date-time}}]
+      responses:
+        "200":
+          description: What is in use
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  subject: {type: string}
+                  fingerprint: {type: string, description: SHA-256}
+                  agency: {type: object, properties: {subject: {type: string}, names: &texts {type: array, items: {type: string}}, not_after: *time}}
+  /keyup.crt:
+    get:
+      summary: The authority's certificate
+      x-ability: anyone
+      responses: {"200": {description: DER, content: {application/x-x509-ca-cert: {}}}}
+  /api/station:
+    get:
+      summary: The WebSocket of the node's own pages. Its messages may change with any release
+      x-ability: talk
+      security: *visitor
+      responses: {"101": {description: It is open}}
+  /api/board:
+    get:
+      summary: Groups, floors, alarms and health
+      x-ability: watch
+      security: *visitor
+      responses:
+        "200": {description: The board, content: {application/json: {schema: {$ref: "#/components/schemas/Board"}}}}
+  /api/events:
+    get:
+      summary: The board at each change, up to ten times a second, and at least every two seconds
+      x-ability: watch
+      security: *visitor
+      responses:
+        "200": {description: "Server-sent events, each with a whole board", content: {text/event-stream: {}}}
+        "503": {description: 64 are open already}
+  /api/alarms/{number}/acknowledge:
+    parameters: &number [{name: number, in: path, required: true, schema: {type: integer}}]
+    post:
+      summary: Say that an alarm has been seen
+      x-ability: watch
+      security: *visitor
+      responses: &alarm {"204": *done, "404": {description: "It is over, or has grown worse and has a new number"}}
+  /api/alarms/{number}/cancel:
+    parameters: *number
+    post: {summary: End all that this one user has raised in the group, x-ability: cancel, security: *visitor, responses: *alarm}
+  /api/groups/{id}/cut-off:
+    parameters: &id [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      summary: Take the floor from a talker
+      x-ability: cut-off
+      security: *visitor
+      requestBody: {content: {application/json: {schema: {type: object, required: [talker], properties: {talker: {type: string}}}}}}
+      responses: {"204": *done, "409": {description: That user does not have the floor}}
+  /api/log:
+    get:
+      summary: The newest entries of the incident log that match, newest first
+      x-ability: watch
+      security: *visitor
+      parameters:
+        - {name: before, in: query, description: "An entry's number, itself left out", schema: {type: integer}}
+        - {name: after, in: query, description: Likewise, schema: {type: integer}}
+        - {name: kind, in: query, schema: *texts}
+        - {name: to, in: query, description: A group's or a user's ID, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+                  fault: {type: string, description: Some of the log could not be read}
+  /api/log.csv:
+    get:
+      summary: The whole log as an ICS 309
+      x-ability: watch
+      security: *visitor
+      parameters:
+        - {name: incident, in: query, description: Its name, schema: {type: string}}
+        - {name: utc-offset, in: query, description: Minutes east, schema: {type: integer, default: 0}}
+      responses: {"200": {description: The form, content: {text/csv: {}}}}
+  /api/log/{number}/sound:
+    parameters: *number
+    get:
+      summary: A burst's speech. Ranges are served
+      x-ability: watch
+      security: *visitor
+      responses: {"200": {description: "16 kHz, 16 bits", content: {audio/wav: {}}}, "404": {description: It is not kept}}
+  /metrics:
+    get:
+      summary: Prometheus's text format; each metric has its help
+      x-ability: watch
+      security: *visitor
+      responses: {"200": {description: The metrics, content: {text/plain: {}}}}
+  /api/plan:
+    get:
+      summary: The plan, with the keys of plan.md and without secrets
+      x-ability: edit
+      security: *visitor
+      responses: {"200": {description: "The plan, with an ETag for If-Match", content: {application/json: {schema: {type: object}}}}}
+  /api/users/{id}:
+    parameters: *id
+    put:
+      summary: Add or replace a user. Without a secret the old one stays, or one is generated
+      x-ability: edit
+      security: *visitor
+      parameters:
+        - {name: groups, in: query, description: "All the groups to be in, with commas. If absent, they stay", schema: {type: string}}
+        - &dryRun {name: dry-run, in: query, description: Only say what would change. The ETag is for applying just that, schema: {type: string}}
+        - &ifMatch {name: If-Match, in: header, schema: {type: string}}
+      requestBody: &entry {description: "With the keys of plan.md; up to 4 MB", content: {application/json: {schema: {type: object}}}}
+      responses: &edited
+        "200":
+          description: In force, and on disk
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  changes: *texts
+                  notes: *texts
+                  secrets: {type: object, description: "Those generated, by user; not to be had again", additionalProperties: {type: string}}
+        "404": {description: There is nothing to delete}
+        "412": {description: The plan has changed since that ETag}
+        "422": {description: "Refused, with the cause; nothing has changed"}
+        "507": {description: The disk cannot be written; nothing has changed}
+    delete: {summary: "Remove a user, also from all groups", x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], responses: *edited}
+  /api/groups/{id}:
+    parameters: *id
+    put: {summary: Add or replace a group, x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], requestBody: *entry, responses: *edited}
+    delete: {summary: Remove a group, x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], responses: *edited}
+  /api/import:
+    post:
+      summary: What keyup plan import does
+      x-ability: edit
+      security: *visitor
+      parameters: [*dryRun, *ifMatch, {name: domain, in: query, schema: {type: string}}, {name: encoding, in: query, schema: {type: string}}]
+      requestBody: {description: "Up to 100 files of 8 MB, and 16 MB in all", content: {multipart/form-data: {}}}
+      responses: *edited
+  /api/passes:
+    get:
+      summary: Log-ins and join codes, the oldest first
+      x-ability: edit
+      security: *visitor
+      responses:
+        "200":
+          description: All that stand
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  passes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        id: {type: string}
+                        user: *party
+                        kind: {enum: [log-in, code, joined]}
+                        address: {type: string}
+                        seconds_left: {type: integer, description: Of a code}
+                        own: {type: boolean}
+    post:
+      summary: Make a join code
+      x-ability: edit
+      security: *visitor
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, required: [user], properties: {user: {type: string}, minutes: {type: integer, minimum: 1, maximum: 1440, default: 15}}}
+      responses:
+        "200":
+          description: The code, which is not to be had again
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {id: {type: string}, code: {type: string}, link: {type: string}, seconds_left: {type: integer}, qr_png: {type: string, contentEncoding: base64}}
+        "422": {description: No such user or time}
+  /api/passes/{id}:
+    parameters: *id
+    delete:
+      summary: Revoke a log-in or a code, and take its browser off the air
+      x-ability: edit
+      security: *visitor
+      responses: {"204": *done, "404": {description: It has ended already}}
   /admin/plan:
     description: >-
-      Every route under /admin takes the user admin by digest, and else gives 401. Requests from
-      another origin's pages get 403. Answers are text for people, unless a type is given.
+      Every route under /admin takes the user admin, by digest or as the API does, and else gives 401.
+      Requests from another origin's pages get 403. Answers are text for people, unless a type is given.
     get:
       summary: The plan, without secrets
       security: [{admin: []}]
@@ -41,6 +271,18 @@ paths:
       security: [{admin: []}]
       requestBody: {content: {"*/*": {}}}
       responses: *stored
+  /admin/certificate:
+    put:
+      summary: Install the agency's certificate. Only by HTTPS or on loopback
+      security: [{admin: []}]
+      requestBody: {content: {"*/*": {}}, description: "Its chain and its key as PEM, in any order; up to 256 KB"}
+      responses: *stored
+    delete:
+      summary: Remove it
+      security: [{admin: []}]
+      responses: &written {"200": {description: Done}, "507": {description: The disk cannot be written}}
+  /admin/renew-authority:
+    post: {summary: "Make a new certificate authority, which each browser must trust anew", security: [{admin: []}], responses: *written}
   /admin/self-test:
     post:
       summary: Test lamps, speaker, microphone and keys
@@ -143,6 +385,63 @@ components:
   securitySchemes:
     digest: {type: http, scheme: digest, description: "A user's ID and secret; MD5."}
     admin: {type: http, scheme: digest, description: "The user admin, in the realm keyup; MD5."}
+    cookie: {type: apiKey, in: cookie, name: __Host-keyup, description: Named keyup without TLS.}
+    basic: {type: http, scheme: basic, description: "A user, or admin. It is never asked for."}
+  schemas:
+    Party:
+      type: object
+      required: [id]
+      properties: {id: {type: string, description: As in the plan}, name: {type: string}}
+    Board:
+      type: object
+      properties:
+        now: *time
+        domain: {type: string}
+        groups:
+          type: array
+          description: By ID. Of more than 200, those in use.
+          items:
+            type: object
+            properties:
+              id: {type: string}
+              name: {type: string}
+              talker: *party
+              queue: {type: array, items: *party}
+              present: {type: array, items: *party, description: The first 100 who are affiliated}
+              present_count: {type: integer}
+              member_count: {type: integer}
+              recorded: {type: boolean}
+              disabled: {type: boolean}
+        more_groups: {type: integer}
+        alarms:
+          type: array
+          description: One for each user and group, the oldest first.
+          items:
+            type: object
+            properties:
+              number: {type: integer}
+              kind: {enum: [emergency, alert, peril]}
+              group: *party
+              user: *party
+              position: {type: object, properties: {latitude: {type: number}, longitude: {type: number}}}
+              since: *time
+              restored: {type: boolean, description: "It is older than since, which is the node's start"}
+              acknowledged_by: *party
+        last_entry: {type: integer, description: The newest number of the log}
+        health: {$ref: "#/components/responses/Health/content/application~1json/schema"}
+    Entry:
+      type: object
+      required: [number, time, kind, message]
+      properties:
+        number: {type: integer, description: "Gives the order, since the clock may be wrong"}
+        time: *time
+        kind: {type: string, description: incident-log.md lists them}
+        from: *party
+        to: *party
+        text: {type: string}
+        message: {type: string, description: The entry in plain words}
+        milliseconds: {type: integer, description: Of a burst}
+        sound: {type: boolean, description: Its speech can be had}
   responses:
     Health:
       description: 200 if ready. 503 without a plan, or if SIP makes no progress.

@@ -75,6 +75,7 @@ func testLog(t *testing.T) *slog.Logger {
 type site struct {
 	t         *testing.T
 	sip, http netip.AddrPort
+	data      string
 	stop      func()
 	panel     document.PanelSettings // for the stations that are made
 }
@@ -101,7 +102,7 @@ func start(t *testing.T, planText string, options ...func(*node.Settings)) *test
 		t.Fatal(err)
 	}
 	t.Cleanup(n.Close)
-	return &testNode{n, site{t: t, sip: n.SIP, http: n.HTTP, stop: n.Close}}
+	return &testNode{n, site{t: t, sip: n.SIP, http: n.HTTP, data: settings.Data, stop: n.Close}}
 }
 
 // replan changes the plan of a running node.

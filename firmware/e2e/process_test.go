@@ -59,7 +59,6 @@ func writeFile(t *testing.T, name, content string) string {
 type nodeProcess struct {
 	*rig.Process
 	site
-	data string
 }
 
 func runNode(t *testing.T, data string, args ...string) *nodeProcess {
@@ -70,7 +69,7 @@ func runNode(t *testing.T, data string, args ...string) *nodeProcess {
 func awaitNode(t *testing.T, p *rig.Process, data string) *nodeProcess {
 	t.Helper()
 	addresses := p.Says(`SIP on (\S+), HTTP on (\S+)\n`)
-	return &nodeProcess{p, site{t: t, sip: netip.MustParseAddrPort(addresses[0]), http: netip.MustParseAddrPort(addresses[1])}, data}
+	return &nodeProcess{p, site{t: t, sip: netip.MustParseAddrPort(addresses[0]), http: netip.MustParseAddrPort(addresses[1]), data: data}}
 }
 
 func runPlan(t *testing.T, planText string) *nodeProcess {

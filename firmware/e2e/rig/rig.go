@@ -16,6 +16,8 @@ import (
 // Patience allows for an emulator on a busy machine.
 const Patience = 3 * time.Minute
 
+const soonTime = 30 * time.Second
+
 // How long a process may take to say something, and to end.
 const sayTime, exitTime = 2 * time.Minute, time.Minute
 
@@ -154,7 +156,18 @@ func (p *Process) Interrupt() string {
 // Eventually waits for something that must come.
 func Eventually(t T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); !done(); time.Sleep(50 * time.Millisecond) {
+	await(t, Patience, what, done)
+}
+
+// Soon is Eventually where no emulator is involved.
+func Soon(t T, what string, done func() bool) {
+	t.Helper()
+	await(t, soonTime, what, done)
+}
+
+func await(t T, limit time.Duration, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(limit); !done(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("never: %s", what)
 		}

@@ -131,8 +131,9 @@ func (x *session) run(ctx context.Context, admitted func() bool) websocket.Statu
 			}
 		}
 		if !x.heldAt.IsZero() && (time.Since(x.heldAt) > holdTime || !x.peer.up()) {
-			x.release()
-			x.view.refuse("the link to the node was lost")
+			if x.release(); x.view.key.Floor != "refused" {
+				x.view.refuse("the link to the node was lost")
+			}
 		}
 		now := x.view.state(x.server.Gateway.Library.Current(), x.user, x.server.Alarms(), x.peer.up())
 		if !reflect.DeepEqual(now, sent) || time.Since(sentAt) >= repeatTime {

@@ -1,0 +1,120 @@
+//go:build system
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"keyup/board"
+	"keyup/firmware/client"
+	"keyup/firmware/e2e/rig"
+	"keyup/firmware/mcptt"
+)
+
+const incident = `
+domain: test.example
+users:
+  - {id: chief, name: Incident Commander, secret: secret, role: commander, priority: 90}
+  - {id: engine, name: Engine 1, secret: secret}
+  - {id: ladder, name: Ladder 7 Interior Attack Crew, secret: secret}
+  - {id: medic, name: Medic 3, secret: secret}
+  - {id: tanker, name: Tanker 12, secret: secret}
+  - {id: vehicle, name: Command Vehicle, secret: secret}
+groups:
+  - {id: fire, name: Fireground, record: true, members: [chief, engine, ladder, medic, tanker, vehicle]}
+  - {id: medical, name: Medical, members: [chief, medic]}
+  - {id: staging, name: Staging, type: chat, members: [chief, engine, ladder, medic, tanker, vehicle]}
+  - {id: water, name: Water Supply and Relay Pumping, members: [chief, medic, tanker]}
+panel: {user: vehicle, groups: [fire, staging]}
+`
+
+// glovesScript lists what a gloved finger would miss, or a small screen hide.
+const glovesScript = `const faults = [], name = (e) => e.id || e.className || e.innerText;
+if (document.documentElement.scrollWidth > visualViewport.width + 1) faults.push("the page is wider than the screen");
+for (const e of document.querySelectorAll("button, .button, #tabs a, select")) {
+  const r = e.getBoundingClientRect();
+  if (!e.checkVisibility() || e.closest("[inert]")) continue;
+  if (r.width < 56 || r.height < 56) faults.push(name(e) + " is small");
+  if (e.matches("#ptt, #emergency, .new .acknowledge") && (r.top < 0 || r.bottom > innerHeight)) faults.push(name(e) + " is off the screen");
+  if (e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1) faults.push(name(e) + " cuts its words off");
+}
+return faults`
+
+// With KEYUP_SCREENS set to a folder, each screen is saved there.
+func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
+	if !rig.Alone(t) {
+		return
+	}
+	s := newHotspot(t, incident)
+	console := s.console("chief", secret)
+	phone := s.browser("https://"+s.address+"/login#"+invite(s.visitor("chief"), "medic").Code, 390, 844)
+	phone.Shows("#ptt", "Hold to talk")
+	places := map[string]string{}
+	look := func(page string, b *rig.Browser, state string) {
+		t.Helper()
+		for _, size := range []struct {
+			name          string
+			width, height int
+		}{{"small", 360, 640}, {"phone", 390, 844}, {"sideways", 844, 390}, {"tablet", 820, 1180}, {"laptop", 1366, 768}} {
+			name := fmt.Sprintf("%s-%s-%s", page, size.name, state)
+			b.Resize(size.width, size.height)
+			var faults []string
+			if b.Run(glovesScript, &faults); len(faults) > 0 {
+				t.Errorf("%s: %q", name, faults)
+			}
+			var place string
+			b.Run(`return JSON.stringify([...document.querySelectorAll("#ptt, #emergency")].map((e) => e.getBoundingClientRect()))`, &place)
+			if was, seen := places[page+size.name]; seen && was != place {
+				t.Errorf("%s: the keys have moved from %s to %s", name, was, place)
+			}
+			places[page+size.name] = place
+			if dir := os.Getenv("KEYUP_SCREENS"); dir != "" {
+				must(0, os.WriteFile(filepath.Join(dir, name+".png"), b.Screenshot(), 0o600))
+			}
+		}
+	}
+	both := func(state string) {
+		t.Helper()
+		look("console", console, state)
+		look("handset", phone, state)
+	}
+	engine, ladder, tanker := s.station("engine", "fire"), s.user("ladder", client.Config{Groups: []string{"fire"}}), s.station("tanker", "water")
+	both("idle")
+
+	heardWhole(t, words(time.Second), engine)
+	heardWhole(t, words(2*time.Second), tanker)
+	ladder.Press()
+	console.Shows(".busy", "Ladder")
+	engine.Board.Hold(board.PTT, true)
+	console.Shows(".busy", "Waiting: Engine 1")
+	both("busy")
+	engine.Board.Hold(board.PTT, false)
+	ladder.Release()
+
+	ladder.Locate(&mcptt.Position{Latitude: 44.97531, Longitude: -93.26214})
+	ladder.Raise(mcptt.Emergency, false, false)
+	console.Shows(".takeover #alarms", "44.975")
+	both("emergency")
+	console.Click(".acknowledge", "")
+	console.Lacks(".takeover")
+	both("acknowledged")
+
+	for _, page := range []string{"Log", "Join", "Plan", "System"} {
+		console.Click("#tabs a", page)
+		look("console", console, page)
+	}
+	console.Click("#tabs a", "Groups")
+	console.Click("#theme", "Night")
+	phone.Click("#theme", "Night")
+	lift := phone.Touch("#emergency")
+	phone.Shows("#cancel", "")
+	lift()
+	both("night-own-emergency")
+	console.Click(".new .acknowledge", "")
+	console.Lacks(".takeover")
+	look("console", console, "night")
+}
