@@ -34,7 +34,7 @@ panel: {user: vehicle, groups: [fire, staging]}
 
 // glovesScript lists what a gloved finger would miss, or a small screen hide.
 const glovesScript = `const faults = [], name = (e) => e.id || e.className || e.innerText;
-if (document.documentElement.scrollWidth > visualViewport.width + 1) faults.push("the page is wider than the screen");
+if (document.documentElement.scrollWidth > screen.width) faults.push("the page is wider than the screen");
 for (const e of document.querySelectorAll("button, .button, #tabs a, select")) {
   const r = e.getBoundingClientRect();
   if (!e.checkVisibility() || e.closest("[inert]")) continue;
@@ -67,7 +67,7 @@ func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 				t.Errorf("%s: %q", name, faults)
 			}
 			var place string
-			b.Run(`return JSON.stringify([...document.querySelectorAll("#ptt, #emergency")].map((e) => e.getBoundingClientRect()))`, &place)
+			b.Run(`return JSON.stringify([...document.querySelectorAll("#ptt, #emergency, nav#groups button")].map((e) => e.getBoundingClientRect()))`, &place)
 			if was, seen := places[page+size.name]; seen && was != place {
 				t.Errorf("%s: the keys have moved from %s to %s", name, was, place)
 			}
@@ -100,7 +100,7 @@ func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 	console.Shows(".takeover #alarms", "44.975")
 	both("emergency")
 	console.Click(".acknowledge", "")
-	console.Lacks(".takeover")
+	console.Lacks("[inert]")
 	both("acknowledged")
 
 	for _, page := range []string{"Log", "Join", "Plan", "System"} {
@@ -115,6 +115,6 @@ func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 	lift()
 	both("night-own-emergency")
 	console.Click(".new .acknowledge", "")
-	console.Lacks(".takeover")
+	console.Lacks("[inert]")
 	look("console", console, "night")
 }

@@ -73,6 +73,7 @@ interface StationState {
 }
 interface StationAnswer { type: "answer"; sdp?: string; why?: string }
 
-/** Debian's TypeScript predates this. */
-interface Navigator { readonly wakeLock: WakeLock }
+/** Debian's TypeScript predates these. */
+interface Navigator { readonly wakeLock: WakeLock; readonly userActivation: UserActivation }
+interface UserActivation { readonly hasBeenActive: boolean }
 interface WakeLock { request(type?: "screen"): Promise<unknown> }

@@ -49,7 +49,7 @@ func OpenBrowser(t T, microphone string, authority []byte) *Browser {
 	t.Cleanup(func() {
 		if t.Failed() {
 			var text string
-			_ = b.try("POST", "/execute/sync", object{"script": "return location.href + '\\n' + document.body.innerText", "args": []any{}}, &text)
+			_ = b.try("POST", "/execute/sync", object{"script": "return location.href + '\\n' + document.body.innerText.replaceAll('\\n', ' | ')", "args": []any{}}, &text)
 			t.Logf("a browser showed %s\nand logged %q", text, b.Errors())
 		}
 		_ = b.try("DELETE", "", nil, nil)
@@ -137,6 +137,7 @@ func (b *Browser) Lacks(selector string) {
 // Click fails if anything covers the element.
 func (b *Browser) Click(selector, text string) {
 	b.t.Helper()
+	b.call("POST", "/execute/sync", object{"script": "arguments[0].scrollIntoView({block: 'nearest'})", "args": []any{b.find(selector, text)}}, nil)
 	b.on(selector, text, "click", object{})
 }
 
@@ -191,7 +192,7 @@ func (b *Browser) Hide() (show func()) {
 // Resize sets the screen's size in CSS pixels.
 func (b *Browser) Resize(width, height int) {
 	b.t.Helper()
-	b.DevTools("Emulation.setDeviceMetricsOverride", object{"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 1100})
+	b.DevTools("Emulation.setDeviceMetricsOverride", object{"width": width, "height": height, "screenWidth": width, "screenHeight": height, "deviceScaleFactor": 1, "mobile": width < 1100})
 	time.Sleep(100 * time.Millisecond)
 }
 

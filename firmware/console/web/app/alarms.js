@@ -5,12 +5,12 @@ import { attempt, byId, list, make, nameOf, request, tell, write } from "../open
 import { ask, can, ourTime, putDialogsAside, talkButton, timeOf } from "./desk.js";
 import { alarmWords, soundAlarms } from "./tones.js";
 
-/** A tap or a key that was meant for the page beneath must not acknowledge. */
+/** A tap meant for the page beneath must not acknowledge, nor a double tap reach that page. */
 const guardTime = 700;
 const repeatTime = 2000;
 
 const section = byId("alarms");
-let soundedAt = -Infinity;
+let soundedAt = -Infinity, uncover = 0;
 
 /** @param {Date} since */
 function age(since) {
@@ -30,7 +30,7 @@ const showList = list(section, (/** @type {Alarm} */ a) => a.number, (alarm) => 
   const talk = talkButton(alarm.group.id);
   const acknowledge = make("button", { className: "acknowledge" }, "Acknowledge");
   acknowledge.onclick = attempt(async () => performance.now() - shownAt > guardTime && request("POST", `${path}/acknowledge`));
-  const cancel = make("button", { className: "cancel" }, "Cancel…");
+  const cancel = make("button", { className: "cancel" }, "Cancel alarm…");
   cancel.onclick = () => ask(`Cancel the alarm of ${nameOf(alarm.user)}?`, ["This ends it on every radio. Do it only once they are safe."],
     { "Cancel the alarm": () => request("POST", `${path}/cancel`) });
   const element = make("article", { className: "danger" },
@@ -57,10 +57,12 @@ export function showAlarms({ alarms }) {
   showList([...fresh, ...alarms.filter((a) => a.acknowledged_by)]);
   document.title = alarms.length ? `${alarmWords[alarms[0].kind]} · Keyup console` : "Keyup console";
   putDialogsAside(takeover);
-  const begins = takeover && !document.body.classList.contains("takeover");
-  document.body.classList.toggle("takeover", takeover);
-  byId("desk").toggleAttribute("inert", takeover); // a key that is down stays so
-  if (begins) section.focus();
+  if (takeover !== document.body.classList.contains("takeover")) {
+    document.body.classList.toggle("takeover", takeover);
+    clearTimeout(uncover);
+    uncover = setTimeout(() => byId("desk").toggleAttribute("inert", takeover), takeover ? 0 : guardTime); // a key that is down stays so
+    if (takeover) section.focus();
+  }
   if (takeover && performance.now() - soundedAt > repeatTime - 100) {
     soundedAt = performance.now();
     soundAlarms(fresh);

@@ -33,8 +33,8 @@ const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ 
     const alarm = desk.board?.alarms.find((a) => a.group.id === id), others = g.present_count - g.present.length;
     talker = g.talker?.id ?? "";
     write(title, nameOf(g));
-    write(mark, [alarm && alarmWords[alarm.kind], g.recorded && "Recording", station?.state && !isOn(id) && "Not a member"].filter(Boolean).join(" · "));
-    write(floor, g.talker ? nameOf(g.talker) : g.disabled ? "Disabled" : "Idle");
+    write(mark, station?.state && !isOn(id) ? "Not a member" : g.recorded ? "Recording" : "");
+    write(floor, g.talker ? nameOf(g.talker) : alarm ? alarmWords[alarm.kind] : g.disabled ? "Disabled" : "Idle");
     write(queue, g.queue.length ? `Waiting: ${names(g.queue)}` : "");
     write(present, `${g.present_count} of ${g.member_count} present${g.present_count ? ": " : ""}${names(g.present)}${others ? `, and ${others} more` : ""}`);
     write(listen, muted.has(id) ? "Muted" : "Listening");

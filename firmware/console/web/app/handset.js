@@ -1,7 +1,7 @@
 import { byId, list, make, memory, nameOf, sentence, write } from "../open/page.js";
 import { afterHolding, whileHeld } from "./keys.js";
 import { Station, keyWords } from "./station.js";
-import { alarmWords, beep, soundAlarms } from "./tones.js";
+import { alarmWords, audible, beep, buzz, soundAlarms } from "./tones.js";
 
 const station = new Station(show);
 const ptt = byId("ptt");
@@ -23,12 +23,12 @@ whileHeld(ptt, () => {
   else if (lifted) station.start();
 });
 afterHolding(byId("emergency"), 1000, () => {
-  navigator.vibrate?.(300);
+  buzz(300);
   station.raise();
 });
 afterHolding(byId("cancel"), 2000, () => station.cancel());
 byId("hang-up").onclick = () => station.hangUp();
-byId("notices").onclick = () => known?.alarms.forEach((a) => silenced.add(a.number));
+byId("notice").onclick = () => known?.alarms.forEach((a) => silenced.add(a.number));
 ptt.focus({ preventScroll: true });
 
 // A fix takes time, so it must be there before the emergency is.
@@ -61,23 +61,25 @@ const showGroups = list(byId("groups"), (/** @type {StationGroup} */ g) => g.id,
   } };
 });
 
-/** @typedef {{title: string, detail: string, look: string}} Notice */
-const showNotices = list(byId("notices"), (/** @type {Notice} */ n) => n.title + n.detail, (n) =>
-  ({ element: make("p", { className: `strip ${n.look}` }, make("b", {}, n.title), n.detail), show() {} }));
-
-/** @param {Alarm} a @returns {Notice} */
-function noticeOf(a) {
-  const seen = a.acknowledged_by ? `Seen by ${nameOf(a.acknowledged_by)}.` : "";
-  return a.own
-    ? { title: `YOUR ${alarmWords[a.kind]} IS SENT`, detail: `On ${nameOf(a.group)}. ${seen || "Nobody has acknowledged it yet."}`, look: "danger" }
-    : { title: `${alarmWords[a.kind]}: ${nameOf(a.user)}`, detail: `On ${nameOf(a.group)}. ${seen}`, look: "danger" };
+/** The user's own call for help is told on the button that made it, where nothing can hide it. */
+function showEmergency() {
+  const own = known?.alarms.find((a) => a.own), waiting = !own && unconfirmed();
+  const seen = own?.acknowledged_by ? `Seen by ${nameOf(own.acknowledged_by)}` : "Not acknowledged yet";
+  write(byId("emergency-word"), own ? `${alarmWords[own.kind]} SENT` : waiting ? "NOT SENT YET" : "Hold for EMERGENCY");
+  write(byId("emergency-detail"), own ? seen : waiting ? "Still trying" : "");
+  byId("emergency").classList.toggle("warning", waiting);
+  byId("cancel").hidden = !own && !waiting;
 }
 
-function notices() {
-  const all = (known?.alarms ?? []).map(noticeOf);
-  if (unconfirmed() && !known?.alarms.some((a) => a.own)) all.unshift({ title: "EMERGENCY NOT SENT YET", detail: "Still trying.", look: "warning" });
-  if (known?.forbidden) all.unshift({ title: "REFUSED", detail: sentence(known.forbidden), look: "warning" });
-  return all;
+/** The others' alarms take the place of the user's name, the newest first. */
+function showNotice() {
+  const alarms = known?.alarms.filter((a) => !a.own).reverse() ?? [], refusal = known?.forbidden;
+  const worst = alarms.find((a) => a.kind !== "peril") ?? alarms[0];
+  write(byId("notice-title"), refusal ? "REFUSED" : worst ? alarmWords[worst.kind] + (alarms.length > 1 ? ` × ${alarms.length}` : "") : "");
+  write(byId("notice-detail"), refusal ? sentence(refusal) : alarms.map((a) => nameOf(a.user)).join(", "));
+  byId("notice").className = refusal ? "warning" : "danger";
+  byId("notice").hidden = !refusal && !worst;
+  byId("identity").hidden = !byId("notice").hidden;
 }
 
 /**
@@ -92,7 +94,7 @@ function restingFace() {
   if (!station.canHear) return ["refused", "NO SOUND", station.trouble || "Connecting…"];
   if (!station.canTalk) return ["refused", "Listening only", `${station.trouble} Then tap here.`];
   if (group.problem) return ["refused", "Unavailable", sentence(group.problem)];
-  return group.talker ? ["hearing", nameOf(group.talker), "is talking"] : ["", keyWords(station.key), ""];
+  return group.talker ? ["hearing", nameOf(group.talker), "is talking"] : ["", keyWords(station.key), audible() ? "" : "Alarms are silent until you tap."];
 }
 
 function show() {
@@ -108,9 +110,10 @@ function show() {
   write(byId("link"), linked ? "Connected" : "No link");
   byId("link").classList.toggle("warning", !linked);
   byId("hang-up").hidden = !known?.private;
-  byId("cancel").hidden = !unconfirmed() && !known?.alarms.some((a) => a.own);
+  showEmergency();
+  byId("theme").hidden = !byId("hang-up").hidden || !byId("cancel").hidden;
   showGroups(known?.groups ?? []);
-  showNotices(notices());
+  showNotice();
   soundAlarms(unheard().filter((a) => !sounded.has(a.number)));
   sounded = new Set(known?.alarms.map((a) => a.number));
 }

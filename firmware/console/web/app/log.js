@@ -33,14 +33,14 @@ function playButton({ number, from }) {
 }
 
 const showRecent = list(byId("recent"), (/** @type {Entry} */ e) => e.number, (e) => {
-  const button = playButton(e), detail = `${nameOf(e.to)} · ${timeOf(ourTime(e.time))} · ${((e.milliseconds ?? 0) / 1000).toFixed(1)} s`;
+  const button = playButton(e), detail = `${nameOf(e.to)} · ${timeOf(ourTime(e.time))} · ${((e.milliseconds ?? 0) / 1000).toFixed(1)}\u00a0s`;
   const element = make("div", {}, make("p", {}, make("b", {}, nameOf(e.from)), make("span", { className: "aside" }, detail)), button.element);
   return { element, show: button.show };
 });
 
 const showEntries = list(byId("entries"), (/** @type {Entry} */ e) => e.number, (e) => {
   const button = playButton(e), time = new Date(e.time);
-  const cells = [`${time.toLocaleDateString("sv")} ${timeOf(time)}`, nameOf(e.from), nameOf(e.to), e.message, button.element];
+  const cells = [make("time", {}, make("b", {}, timeOf(time)), " ", make("span", {}, time.toLocaleDateString("sv"))), nameOf(e.from), nameOf(e.to), e.message, button.element];
   return { element: make("tr", { className: urgent.includes(e.kind) ? "danger" : "" }, ...cells.map((c) => make("td", {}, c))), show: button.show };
 });
 

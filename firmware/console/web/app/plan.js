@@ -100,7 +100,8 @@ function edit(kind, entry) {
     return conclude(request("PUT", path(), { ...body, members: [...chosen] }, unchanged));
   }
   const remove = async () => ask(`Remove ${nameOf(entry)}?`, ["This takes effect at once, also in a call."], { Remove: () => conclude(request("DELETE", path(), undefined, unchanged)) });
-  ask(entry.id ? nameOf(entry) : `A new ${kind.slice(0, -1)}`, [make("label", {}, "ID: letters and digits", id), ...controls.map((c) => c.element), element],
+  const [name, ...others] = controls.map((c) => c.element);
+  ask(entry.id ? nameOf(entry) : `A new ${kind.slice(0, -1)}`, [make("label", {}, "ID: letters and digits", id), name, element, ...others],
     entry.id ? { Save: save, "Remove…": remove } : { Save: save });
 }
 

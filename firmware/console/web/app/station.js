@@ -2,7 +2,7 @@
 // back after any loss. The microphone is connected only while the key is down.
 
 import { request, sentence } from "../open/page.js";
-import { beep, wakeSound } from "./tones.js";
+import { beep, buzz, wakeSound } from "./tones.js";
 
 const tickTime = 250; // the node lets go of a key after 1.5 s without word
 const silentTime = 4000; // it sends the state every second
@@ -125,7 +125,7 @@ export class Station {
     this.release(false);
     const key = (this.key = { press: this.key.press + 1, floor: "refused", why: sentence(why) });
     beep("refusal");
-    navigator.vibrate?.(400);
+    buzz(400);
     setTimeout(() => {
       if (this.key === key) this.key = { press: key.press, floor: "idle" };
       this.#changed();
@@ -211,7 +211,7 @@ export class Station {
     if (changed && key.floor === "queued") beep("queued");
     if (changed && key.floor === "granted") {
       beep("permit");
-      navigator.vibrate?.(60);
+      buzz(60);
     }
   }
 }

@@ -24,11 +24,17 @@ export function beep(name) {
   oscillator.stop(start + 2 * count * length);
 }
 
+/**
+ * A browser takes this for an error before the first touch.
+ * @param {VibratePattern} pattern
+ */
+export const buzz = (pattern) => navigator.userActivation?.hasBeenActive && navigator.vibrate?.(pattern);
+
 /** @param {Alarm[]} alarms those that are to be heard */
 export function soundAlarms(alarms) {
   if (alarms.length === 0) return;
   beep(alarms.every((a) => a.kind === "peril") ? "peril" : "alarm");
-  navigator.vibrate?.([200, 100, 200]);
+  buzz([200, 100, 200]);
 }
 
 export const alarmWords = { emergency: "EMERGENCY", alert: "EMERGENCY ALERT", peril: "IMMINENT PERIL" };
