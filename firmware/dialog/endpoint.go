@@ -267,7 +267,15 @@ func (e *Endpoint) refuse(f Flow, data []byte, cause error) {
 }
 
 // Warning is the value of a Warning field that gives the reason for a response.
-func Warning(text string) string {
+func Warning(text string) string { return "399 keyup " + quoteBriefly(text) }
+
+// Reason is the value of a Reason header field (RFC 3326).
+func Reason(status int, text string) string {
+	return fmt.Sprintf("SIP;cause=%d;text=%s", status, quoteBriefly(text))
+}
+
+// quoteBriefly keeps a text that repeats a peer's from making a message too large to send.
+func quoteBriefly(text string) string {
 	const limit = 200
-	return "399 keyup " + Quote(strings.ToValidUTF8(text[:min(len(text), limit)], "?"))
+	return Quote(strings.ToValidUTF8(text[:min(len(text), limit)], "?"))
 }

@@ -194,10 +194,11 @@ func (c Content) appendTo(m sip.Message) {
 	m.SetBody(body)
 }
 
-// oneLine keeps text from starting a header field of its own.
+// oneLine keeps text from starting a header field of its own, and free of the
+// control characters that none may hold (RFC 3261 25.1).
 func oneLine(text string) string {
 	return strings.Map(func(r rune) rune {
-		if r < ' ' {
+		if r < ' ' || r == 0x7f {
 			return ' '
 		}
 		return r

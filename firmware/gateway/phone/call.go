@@ -1,7 +1,6 @@
 package phone
 
 import (
-	"fmt"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -150,7 +149,7 @@ func (c *call) request(r *dialog.Request) {
 // end is the end from our side. A BYE gives the reason too (RFC 3326).
 func (c *call) end(why *mcptt.Refusal) {
 	if c.answered {
-		c.session.EndWith(dialog.Content{}.With("Reason", fmt.Sprintf("SIP;cause=%d;text=%s", why.Status, dialog.Quote(why.Text()))))
+		c.session.EndWith(dialog.Content{}.With("Reason", dialog.Reason(why.Status, why.Text())))
 	} else {
 		c.session.Reject(mcptt.Response(why))
 	}
