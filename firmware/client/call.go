@@ -21,6 +21,7 @@ type call struct {
 	sessionType string
 	identity    string // from Connect, on a pre-established session
 	talker      string // who else has the floor
+	takings     int    // of the floor by others, since one user's bursts can follow each other
 	outgoing    bool
 	duplex      bool
 	up, closed  bool
@@ -99,7 +100,7 @@ func (k *call) notice(n floor.Notice) {
 	c := k.client
 	switch n.Kind {
 	case floor.NoticeTaken:
-		if k.talker = n.Talker; k.party.private != nil {
+		if k.talker, k.takings = n.Talker, k.takings+1; k.party.private != nil {
 			c.tell(k.party, Event{Kind: Hearing, Talker: k.party.name})
 		} else if n.Talker != "" {
 			c.tell(k.party, Event{Kind: Hearing, Talker: c.nameOf(n.Talker)})

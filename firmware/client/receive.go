@@ -65,6 +65,7 @@ func (c *Client) audible(g *party) bool {
 type tuning struct {
 	call   *call
 	talker string
+	taking int
 }
 
 // retune is scan for a client that goes by Floor Taken, since it gets no speech.
@@ -79,7 +80,7 @@ func (c *Client) retune() {
 		}
 		k := g.call
 		if best.call == nil || c.claim(k) > c.claim(best.call) || c.claim(k) == c.claim(best.call) && k == c.tuned.call {
-			best = tuning{k, k.talker}
+			best = tuning{k, k.talker, k.takings}
 		}
 	}
 	if best == c.tuned {

@@ -275,7 +275,8 @@ func (c *Client) release(now time.Time) {
 }
 
 func (c *Client) taken(now time.Time, talker string) {
-	if !c.listening || talker != c.talker {
+	// The floor may have passed between a user's devices, which else only the speech shows.
+	if !c.listening || talker != c.talker || c.Deaf {
 		c.notify(Notice{Kind: NoticeTaken, Talker: talker})
 	}
 	if c.listening, c.talker = true, talker; !c.Deaf {
