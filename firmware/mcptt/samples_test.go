@@ -88,6 +88,21 @@ func TestOthersMessages(t *testing.T) {
 	}
 }
 
+func TestOthersClientsAreNotTakenForDeskPhones(t *testing.T) {
+	for pattern, want := range map[string]bool{"sip/cims-*.sip": true, "sip/sipp-*.sip": true, "sip/clearwater-third-party-register.sip": false} {
+		for _, name := range sample.Names(t, pattern) {
+			m, err := dialog.Parse(sample.Read(t, name))
+			if err != nil {
+				t.Fatalf("%s: %v", name, err)
+			}
+			// An INVITE without mcptt-info may be taken for the dialling of a group.
+			if got := Marked(m.Content) && (m.Method != "INVITE" || m.Part(InfoType) != nil); got != want {
+				t.Errorf("%s is taken for a client's: %v", name, got)
+			}
+		}
+	}
+}
+
 func TestOthersSDP(t *testing.T) {
 	tester, err := ParseSDP(sample.Read(t, "sip/conformance-tester-answer.sdp"))
 	if err != nil {
