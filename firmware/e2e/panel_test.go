@@ -54,23 +54,28 @@ func lamp(t *testing.T, s *radiocheck.Station, role board.Role, want bool) {
 }
 
 // tones runs f, and lists the panel's pitches that sounded meanwhile.
-func tones(s *radiocheck.Station, f func()) (pitches []int) {
+func tones(s *radiocheck.Station, f func()) []int {
 	stop := s.Board.Record(time.Now())
 	f()
 	time.Sleep(moment)
-	for piece := range slices.Chunk(stop().Samples, sound.SimRate/50) {
+	pitches := pitchesIn(stop())
+	if slices.Contains(pitches, tone.RefusalPitch) {
+		time.Sleep(2 * moment) // it is long, and must not run into what follows
+	}
+	return pitches
+}
+
+func pitchesIn(clip sound.Clip) (pitches []int) {
+	for piece := range slices.Chunk(clip.Samples, clip.Rate/50) {
 		for _, hertz := range []int{tone.PermitPitch, tone.RefusalPitch, tone.QueuedPitch, tone.GroupPitch, tone.AlarmPitch, tone.PerilPitch, tone.PrivatePitch} {
 			var sum complex128
 			for i, x := range piece {
-				sum += cmplx.Rect(float64(x), 2*math.Pi*float64(hertz*i)/sound.SimRate)
+				sum += cmplx.Rect(float64(x), 2*math.Pi*float64(hertz*i)/float64(clip.Rate))
 			}
-			if 2*cmplx.Abs(sum)/(sound.SimRate/50) > 6000 {
+			if 2*cmplx.Abs(sum)/float64(clip.Rate/50) > 6000 {
 				pitches = append(pitches, hertz)
 			}
 		}
-	}
-	if slices.Contains(pitches, tone.RefusalPitch) {
-		time.Sleep(2 * moment) // it is long, and must not run into what follows
 	}
 	return slices.Compact(pitches)
 }

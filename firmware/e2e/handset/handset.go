@@ -197,7 +197,8 @@ func answers(request *Message) func(*Message) bool {
 }
 
 // Final waits for a request's final response, and acknowledges that of an INVITE.
-func (h *Handset) Final(request *Message) *Message {
+// items go with the ACK of a 2xx.
+func (h *Handset) Final(request *Message, items ...any) *Message {
 	h.t.Helper()
 	m := h.take(Patience, answers(request))
 	if m == nil {
@@ -208,7 +209,7 @@ func (h *Handset) Final(request *Message) *Message {
 	switch {
 	case m.Method() != "INVITE":
 	case m.Status() < 300:
-		h.Within(m, "ACK", ack)
+		h.Within(m, "ACK", append(items, ack)...)
 		h.Learn(m)
 	default:
 		h.Send("ACK", request.Find(`^\S+ (\S+)`), ack, "Via: "+m.Header("Via"), "To: "+m.Header("To"), "Call-ID: "+m.Header("Call-ID"))
