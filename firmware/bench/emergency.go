@@ -40,7 +40,7 @@ func (b *bench) permitTone() {
 	fmt.Printf("Key press to grant and to permit tone, %d presses that each start a call of %d\n", presses, members)
 	for _, onDemand := range []bool{true, false} {
 		b.scope(func() {
-			_, sip := b.startNode(b.TempDir(), planOf(members, 1, members, "hang-time: 100ms"))
+			sip := b.startNode(b.TempDir(), planOf(members, 1, members, "hang-time: 100ms")).sip
 			var crew []*radiocheck.Station
 			for i := range members {
 				crew = append(crew, b.station(sip, fmt.Sprint("u", i), document.PanelSettings{OnDemand: onDemand}))
@@ -111,7 +111,7 @@ func (b *bench) talkers() (add func(*handset.Handset)) {
 // emergencies times the emergency key in one more group, beside 100 busy calls.
 func (b *bench) emergencies() {
 	const calls, members, hold = 100, 10, 100 * time.Millisecond
-	_, sip := b.startNode(b.TempDir(), planOf((calls+1)*members, calls+1, members))
+	sip := b.startNode(b.TempDir(), planOf((calls+1)*members, calls+1, members)).sip
 	talk := b.talkers()
 	for g := 1; g <= calls; g++ {
 		talk(b.busyCall(sip, fmt.Sprint("g", g), g*members, members))

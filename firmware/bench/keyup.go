@@ -15,8 +15,11 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/document"
 	"keyup/firmware/e2e/handset"
+	"keyup/firmware/e2e/rig"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
+	"keyup/media/amrwb"
+	"keyup/media/resample"
 )
 
 const domain, secret = "bench.example", "secret"
@@ -39,24 +42,36 @@ func planOf(users, groups, members int, keys ...string) []byte {
 	return text
 }
 
+// A node is a running `keyup run`.
+type node struct {
+	pid int
+	sip netip.AddrPort
+	web rig.Web
+}
+
 // startNode returns once the node takes calls.
-func (b *bench) startNode(dir string, plan []byte) (pid int, sip netip.AddrPort) {
+func (b *bench) startNode(dir string, plan []byte) (n node) {
 	check(os.WriteFile(dir+"/plan.yaml", plan, 0o600))
 	cmd := exec.Command(b.Keyup, "run", "--data", dir+"/data", "--plan", dir+"/plan.yaml", "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")
 	out := must(cmd.StdoutPipe())
-	pid = b.start(cmd)
+	n.pid = b.start(cmd)
 	var address string
-	must(fmt.Fscanf(out, "Keyup is up: SIP on %s", &address))
-	return pid, netip.MustParseAddrPort(strings.TrimSuffix(address, ","))
+	must(fmt.Fscanf(out, "Keyup is up: SIP on %s HTTP on %s", &address, &n.web))
+	n.sip = netip.MustParseAddrPort(strings.TrimSuffix(address, ","))
+	return n
 }
 
-// startKeyup sets a prearranged call up by SIP, with the floor granted to u0.
 func (b *bench) startKeyup(r *relay) {
+	members := len(r.listeners) + 1
+	b.call(r, b.startNode(b.TempDir(), planOf(members, 1, members)))
+}
+
+// call sets a prearranged call of the first users up by SIP, with the floor granted to u0.
+func (b *bench) call(r *relay, n node) {
 	sockets := append([]socket{b.newSocket()}, r.listeners...)
-	pid, sip := b.startNode(b.TempDir(), planOf(len(sockets), 1, len(sockets)))
 	crew := make([]*handset.Handset, len(sockets))
 	for i := range crew {
-		crew[i] = handset.New(b, sip, fmt.Sprint("u", i), domain)
+		crew[i] = handset.New(b, n.sip, fmt.Sprint("u", i), domain)
 		crew[i].Register(secret)
 	}
 	sdp := func(i int, options string) handset.Body {
@@ -70,15 +85,28 @@ func (b *bench) startKeyup(r *relay) {
 	}
 	crew[0].Final(invite)
 	audio, _ := crew[0].Peer()
-	r.name, r.pid = "Keyup", pid
-	r.talk = func(sequence int) { sockets[0].send(int(audio.Port()), rtpPacket(96, sequence, 320)) }
+	payloads := phrasePayloads()
+	r.name, r.pid = "Keyup", n.pid
+	r.talk = func(sequence int) {
+		sockets[0].send(int(audio.Port()), append(rtpPacket(96, sequence, amrwb.FrameSamples)[:12], payloads[sequence%len(payloads)]...))
+	}
+}
+
+// phrasePayloads are of real speech, since silence is cheaper to convert.
+func phrasePayloads() (payloads [][]byte) {
+	phrase, encoder := radiocheck.Phrase(), amrwb.NewEncoder()
+	for samples := resample.All(phrase.Samples, phrase.Rate, amrwb.SampleRate); len(samples) >= amrwb.FrameSamples; samples = samples[amrwb.FrameSamples:] {
+		payload := amrwb.Payload{ModeRequest: amrwb.NoModeRequest, Frames: []amrwb.Frame{encoder.Encode((*amrwb.PCM)(samples), amrwb.BestMode)}}
+		payloads = append(payloads, payload.Append(nil, amrwb.OctetAligned))
+	}
+	return payloads
 }
 
 // mouthToEar uses new panels each time, so that every press sets a call up and
 // meets jitter buffers that have yet to learn: the slowest case.
 func (b *bench) mouthToEar() {
 	const rounds, stations = 10, 4
-	_, sip := b.startNode(b.TempDir(), planOf(stations, 1, stations))
+	sip := b.startNode(b.TempDir(), planOf(stations, 1, stations)).sip
 	phrase := radiocheck.Phrase()
 	speech := radiocheck.Speech(sound.Clip{Rate: phrase.Rate, Samples: phrase.Samples[:phrase.Rate]})
 	var delays []time.Duration

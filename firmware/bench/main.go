@@ -21,7 +21,7 @@ type bench struct {
 	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
 	Listeners int      `default:"100" help:"For the relay."`
 	Frames    int      `default:"1500" help:"Packets through each relay."`
-	Only      []string `help:"Some of: relay, mouth-to-ear, permit-tone, emergency, plan, image."`
+	Only      []string `help:"Some of: relay, browsers, mouth-to-ear, permit-tone, emergency, plan, image."`
 
 	interrupted <-chan struct{}
 	cleanups    []func()
@@ -38,7 +38,10 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func()
-	}{{"relay", b.relays}, {"mouth-to-ear", b.mouthToEar}, {"permit-tone", b.permitTone}, {"emergency", b.emergencies}, {"plan", b.plans}, {"image", b.images}} {
+	}{
+		{"relay", b.relays}, {"browsers", b.browsers}, {"mouth-to-ear", b.mouthToEar}, {"permit-tone", b.permitTone},
+		{"emergency", b.emergencies}, {"plan", b.plans}, {"image", b.images},
+	} {
 		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
 			b.scope(part.run)
 			fmt.Println()

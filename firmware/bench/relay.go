@@ -29,6 +29,14 @@ type relay struct {
 	cpu       time.Duration
 }
 
+func (b *bench) newRelay() *relay {
+	r := &relay{}
+	for range b.Listeners {
+		r.listeners = append(r.listeners, b.newSocket())
+	}
+	return r
+}
+
 func (r *relay) median() float64  { return quantile(r.delays, 0.5).Seconds() }
 func (r *relay) cpuEach() float64 { return r.cpu.Seconds() / float64(r.delivered) }
 
@@ -48,10 +56,7 @@ func (r *relay) collect() {
 func (b *bench) relays() {
 	var all []*relay
 	for _, start := range []func(*relay){b.startBare, b.startMumble, b.startRTPEngine, b.startKeyup} {
-		r := &relay{}
-		for range b.Listeners {
-			r.listeners = append(r.listeners, b.newSocket())
-		}
+		r := b.newRelay()
 		start(r)
 		all = append(all, r)
 	}
@@ -66,11 +71,21 @@ func (b *bench) relays() {
 			b.sleep(20 * time.Millisecond / time.Duration(len(all)))
 		}
 	}
-	fmt.Printf("One talker, %d listeners, %d packets; delay to the last listener\n", b.Listeners, b.Frames)
-	const row = "  %-14v %10v %12v %12v %18v\n"
-	fmt.Printf(row, "", "lost", "median µs", "99th µs", "CPU ns per packet")
 	for _, r := range all {
 		r.collect()
+	}
+	b.report(all)
+	bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
+	aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.2)
+	aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.8)
+	aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.8)
+}
+
+func (b *bench) report(all []*relay) {
+	fmt.Printf("One talker, %d listeners, %d packets; delay to the last listener\n", b.Listeners, b.Frames)
+	const row = "  %-16v %10v %12v %12v %18v\n"
+	fmt.Printf(row, "", "lost", "median µs", "99th µs", "CPU ns per packet")
+	for _, r := range all {
 		r.cpu += cpuTime(r.pid)
 		fmt.Printf(row, r.name, b.Listeners*b.Frames-r.delivered, int(r.median()*1e6), quantile(r.delays, 0.99).Microseconds(), int(r.cpuEach()*1e9))
 	}
@@ -79,10 +94,6 @@ func (b *bench) relays() {
 			b.Fatalf("%s lost too much for its figures to mean anything", r.name)
 		}
 	}
-	bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
-	aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.2)
-	aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.8)
-	aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.8)
 }
 
 // cpuTime is that of all threads of a process.

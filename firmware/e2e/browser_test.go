@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -99,12 +100,15 @@ func (s hotspot) hears(b *rig.Browser, user string) {
 	s.mostOfThePhrase(user, heard)
 }
 
-// mostOfThePhrase allows for a browser's noise suppression, and its stretching of time.
+// mostOfThePhrase also shows that the measure tells the phrase from its own sounds in reverse.
 func (s hotspot) mostOfThePhrase(who string, heard sound.Clip) {
 	s.t.Helper()
-	share := radiocheck.Share(radiocheck.Phrase(), heard)
-	if s.t.Logf("%s: %.0f%% of the phrase in %v", who, 100*share, heard.Duration()); share < 0.7 {
-		s.t.Errorf("%s heard too little", who)
+	phrase := radiocheck.Phrase()
+	share := rig.SpectralShare(phrase, heard)
+	slices.Reverse(phrase.Samples)
+	chance := rig.SpectralShare(phrase, heard)
+	if s.t.Logf("%s: %.0f%% of the phrase in %v, and %.0f%% of its reverse", who, 100*share, heard.Duration(), 100*chance); share < 0.8 || chance > 0.3 {
+		s.t.Errorf("%s has not heard the phrase", who)
 	}
 }
 

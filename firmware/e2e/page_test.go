@@ -12,6 +12,7 @@ import (
 	"keyup/firmware/e2e/rig"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
+	"keyup/media/transcode"
 )
 
 func (s site) page(user string) *rig.Page {
@@ -147,7 +148,7 @@ func TestAStalledPageAndAStalledConsoleCostNobodyAFrame(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 	}
 	for range 3 {
-		frames += heardWhole(t, words(time.Second), engine, ladder).Frames
+		frames += heardWhole(t, words(time.Second), engine, ladder).Frames + transcode.Hush
 	}
 	eventually(t, "the live page has every frame", func() bool { return medic.Packets() == frames })
 	medic.Send(`{"type":"emergency"}`)

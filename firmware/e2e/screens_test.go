@@ -15,7 +15,7 @@ import (
 	"keyup/firmware/mcptt"
 )
 
-const incident = `
+const houseFire = `
 domain: test.example
 users:
   - {id: chief, name: Incident Commander, secret: secret, role: commander, priority: 90}
@@ -49,7 +49,7 @@ func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 	if !rig.Alone(t) {
 		return
 	}
-	s := newHotspot(t, incident)
+	s := newHotspot(t, houseFire)
 	console := s.console("chief", secret)
 	phone := s.browser("https://"+s.address+"/login#"+invite(s.visitor("chief"), "medic").Code, 390, 844)
 	phone.Shows("#ptt", "Hold to talk")

@@ -18,6 +18,9 @@ const (
 	catchUp = 200 * time.Millisecond
 	// queueLength is how many packets a listener may fall behind before it loses some.
 	queueLength = 15
+	// Hush is how many frames of silence end a burst. A browser takes a stream that just
+	// stops for a loss, and draws its last sound out.
+	Hush = 2
 )
 
 // A Feed is one talk burst, decoded once and coded once for each codec among its
@@ -73,6 +76,9 @@ func (f *Feed) Run(each func(relay.Tapped)) {
 		}
 		switch {
 		case ended && f.buffer.Empty():
+			for i := 0; i < Hush && f.decoder != nil; i++ {
+				f.send(listeners, &amrwb.PCM{}, false)
+			}
 			return
 		case len(listeners) > 0:
 			due = due.Add(amrwb.FrameDuration)
@@ -97,13 +103,17 @@ func (f *Feed) play(listeners []*Listener) {
 	}
 	var pcm amrwb.PCM
 	f.decoder.Decode(frame, &pcm)
+	f.send(listeners, &pcm, first)
+}
+
+func (f *Feed) send(listeners []*Listener, pcm *amrwb.PCM, first bool) {
 	var payloads [codecs][]byte
 	for _, l := range listeners {
 		if f.encoders[l.codec] == nil {
 			f.encoders[l.codec] = NewEncoder(l.codec)
 		}
 		if payloads[l.codec] == nil {
-			payloads[l.codec] = f.encoders[l.codec].Encode(&pcm)
+			payloads[l.codec] = f.encoders[l.codec].Encode(pcm)
 		}
 		l.offer(Packet{payloads[l.codec], first})
 	}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -177,6 +178,9 @@ func TestOneConversionServesAllAndAStalledListenerStopsNone(t *testing.T) {
 	}
 	if toned < frames-5 {
 		t.Errorf("%d of %d frames hold the tone", toned, frames)
+	}
+	if last := heard[len(heard)-1]; slices.Max(last[:]) > 50 {
+		t.Errorf("the burst ends at a level of %d, and not in silence", slices.Max(last[:]))
 	}
 }
 
