@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"keyup/firmware/document"
+	"keyup/firmware/monitor"
 	"keyup/storage"
 )
 
@@ -109,6 +110,7 @@ func Open(path string, log *slog.Logger) (*Session, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	set := library.Current()
+	library.Audit(func(by string, old, now *document.Set) { keepUnlogged(store, monitor.Changes(by, old, now)) })
 	return &Session{set, func(change storage.Records) error { return commit(library, set, change) }, store.Close}, nil
 }
 

@@ -45,7 +45,7 @@ func TestAnImportReachesARunningNodeWholeOrNotAtAll(t *testing.T) {
 }
 
 func TestAnImportSetsUpANodeThatHasNoPlan(t *testing.T) {
-	data, roster := filepath.Join(t.TempDir(), "new"), writeFile(t, "roster.csv", "ID,Secret,Groups\nengine,secret,fire\nladder,secret,fire")
+	data, roster := filepath.Join(t.TempDir(), "new"), writeFile(t, "roster.csv", "ID,Secret,Groups,Role\nengine,secret,fire\nladder,secret,fire\nchief,secret,,commander")
 	keyup(t, "plan", "import", "--data", data, roster).Says("no domain yet")
 	keyup(t, "plan", "export", "--data", data).Says("holds no plan")
 	if _, err := os.Stat(data); err == nil {
@@ -54,6 +54,10 @@ func TestAnImportSetsUpANodeThatHasNoPlan(t *testing.T) {
 	keyup(t, "plan", "import", "--data", data, "--domain", domain, roster).Exits(0)
 	n := runNode(t, data)
 	talkOn(t, "sip:fire@test.example", n.logOn("engine"), n.logOn("ladder"))
+	n.Interrupt()
+	if log := n.restart().visitor("chief").Gets(200, "GET /api/log.csv", "").Body; strings.Count(log, "the command line,,Change: + user engine") != 1 {
+		t.Errorf("the import is not in the log once:\n%s", log)
+	}
 }
 
 func TestEverySampleGoesThroughInspect(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"keyup/firmware/document"
 	"keyup/firmware/incident"
@@ -77,13 +78,21 @@ func (m *Monitor) Note(kind incident.Kind, from, to, text string) {
 }
 
 func (m *Monitor) edited(by string, old, now *document.Set) {
+	for _, e := range Changes(by, old, now) {
+		m.log.Add(e)
+	}
+}
+
+// Changes are the entries that tell of an edit.
+func Changes(by string, old, now *document.Set) (entries []incident.Entry) {
 	lines := plan.Preview(old, now)
 	if more := len(lines) - maxChanges; more > 0 {
 		lines = append(lines[:maxChanges], fmt.Sprintf("and %d more changes", more))
 	}
 	for _, line := range lines {
-		m.log.Add(incident.Entry{Kind: incident.Change, From: Party(old, by), Text: line})
+		entries = append(entries, incident.Entry{Kind: incident.Change, Time: time.Now(), From: Party(old, by), Text: line})
 	}
+	return entries
 }
 
 // CallStarted implements controlling.Observer.

@@ -100,6 +100,7 @@ func Start(s Settings) (_ *Node, err error) {
 	n.onClose(func() { _ = web.Close() })
 	n.Incidents = incident.Open(filepath.Join(s.Data, "incident"), s.Log)
 	n.onClose(n.Incidents.Close)
+	control.LogMissed(n.store, n.Incidents)
 	n.monitor = monitor.New(n.Incidents, n.Library, s.Log)
 	n.onClose(n.monitor.Close)
 	n.gateway = &gateway.Gateway{Library: n.Library, Login: n.Login, Feed: n.monitor.Feed, Log: s.Log}
