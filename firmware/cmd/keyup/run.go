@@ -24,7 +24,7 @@ type runCommand struct {
 	Board      string `default:"none" help:"The panel's hardware: none, ${boards}, or a board file." placeholder:"NAME|FILE"`
 	Listen     string `default:"0.0.0.0" help:"The address to serve on (${default})." placeholder:"IP"`
 	SIPPort    uint16 `default:"5060" help:"For UDP and TCP (${default}); 0 takes a free one." name:"sip-port" placeholder:"N"`
-	HTTPPort   uint16 `default:"8080" help:"For health, documents and administration (${default}); 0 takes a free one." name:"http-port" placeholder:"N"`
+	HTTPPort   uint16 `default:"8080" help:"For the console, health and documents, by HTTP and HTTPS (${default}); 0 takes a free one." name:"http-port" placeholder:"N"`
 	RadioCheck string `help:"Start with a radio check on a simulated board, and save the sound here." placeholder:"DIR"`
 	Verbose    bool   `help:"Also log each refusal and each grant of the floor."`
 }
@@ -85,6 +85,7 @@ func (c *runCommand) Run(ctx context.Context) (err error) {
 		fmt.Fprintln(out, "The node has no plan yet, so no call can be made. Give it one with --plan, or keyup plan import.")
 	}
 	fmt.Fprintf(out, "Keyup is up: SIP on %v, HTTP on %v\n", n.SIP, n.HTTP)
+	fmt.Fprintf(out, "The console is at http://%v/\n", netip.AddrPortFrom(n.Local().Addr(), n.HTTP.Port()))
 
 	if c.RadioCheck != "" {
 		if err := radiocheck.Run(ctx, n, c.RadioCheck, out); err != nil && ctx.Err() == nil {

@@ -1,6 +1,6 @@
 // Package browser is the node's end of the browser handset, and of the console's
-// headset: keys and state over a WebSocket, and speech by WebRTC. docs/console.md
-// has the messages.
+// headset: keys and state over a WebSocket, and speech by WebRTC. The other end
+// is console/web/app/station.js.
 package browser
 
 import (

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/pion/ice/v4"
+	"github.com/pion/interceptor"
 	"github.com/pion/logging"
 	"github.com/pion/rtp"
 	"github.com/pion/webrtc/v4"
@@ -56,8 +57,11 @@ func newPeer(local netip.Addr, offer string, speech <-chan transcode.Packet, hea
 	settings.SetIncludeLoopbackCandidate(true)
 	settings.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
 	settings.SetICETimeouts(iceSilent, iceFailed, iceKeepAlive)
-	if err = media.RegisterCodec(webrtc.RTPCodecParameters{RTPCodecCapability: opus, PayloadType: 111}, webrtc.RTPCodecTypeAudio); err == nil {
-		p.connection, err = webrtc.NewAPI(webrtc.WithSettingEngine(settings), webrtc.WithMediaEngine(media)).NewPeerConnection(webrtc.Configuration{})
+	reports := &interceptor.Registry{} // by which a browser decides to send FEC; pion's other defaults are for video
+	err = errors.Join(webrtc.ConfigureRTCPReports(reports), media.RegisterCodec(webrtc.RTPCodecParameters{RTPCodecCapability: opus, PayloadType: 111}, webrtc.RTPCodecTypeAudio))
+	if err == nil {
+		api := webrtc.NewAPI(webrtc.WithSettingEngine(settings), webrtc.WithMediaEngine(media), webrtc.WithInterceptorRegistry(reports))
+		p.connection, err = api.NewPeerConnection(webrtc.Configuration{})
 	}
 	if err != nil {
 		return nil, errors.Join(err, p.mux.Close())
