@@ -72,7 +72,7 @@ func (g *Gate) Run(ctx context.Context) {
 }
 
 // change saves the passes if f says that it has changed them.
-func (g *Gate) change(f func() bool) bool {
+func (g *Gate) change(f func() bool) {
 	g.saving.Lock()
 	defer g.saving.Unlock()
 	g.mu.Lock()
@@ -83,7 +83,6 @@ func (g *Gate) change(f func() bool) bool {
 	if changed {
 		g.config.Save(text)
 	}
-	return changed
 }
 
 func (g *Gate) lapsed(p *pass) bool {

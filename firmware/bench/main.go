@@ -39,8 +39,13 @@ func main() {
 		name string
 		run  func()
 	}{
-		{"relay", b.relays}, {"browsers", b.browsers}, {"mouth-to-ear", b.mouthToEar}, {"permit-tone", b.permitTone},
-		{"emergency", b.emergencies}, {"plan", b.plans}, {"image", b.images},
+		{"relay", b.relays},
+		{"browsers", b.browsers},
+		{"mouth-to-ear", b.mouthToEar},
+		{"permit-tone", b.permitTone},
+		{"emergency", b.emergencies},
+		{"plan", b.plans},
+		{"image", b.images},
 	} {
 		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
 			b.scope(part.run)

@@ -85,7 +85,8 @@ func (c *Console) logIn(x exchange) error {
 	} else if err := x.read(&given); err != nil {
 		return err
 	}
-	from, how, token, err := auth.Peer(x.Request), "logged in", "", error(nil)
+	var err error
+	from, how, token := auth.Peer(x.Request), "logged in", ""
 	if given.Code != "" {
 		how = "joined by a code"
 		if token, err = c.Gate.Redeem(given.Code, from); errors.Is(err, auth.ErrWrong) {

@@ -91,7 +91,10 @@ func TestEachRouteAdmitsOnlyItsRoles(t *testing.T) {
 	for pattern, roles := range admitted {
 		method, path, _ := strings.Cut(regexp.MustCompile(`{\w+}`).ReplaceAllString(strings.TrimSuffix(pattern, "{$}"), "0"), " ")
 		for role, v := range visitors {
-			response := must(v.Client.Do(must(http.NewRequest(method, "http://"+string(v.Web)+path, nil))))
+			response, err := v.Client.Do(must(http.NewRequest(method, "http://"+string(v.Web)+path, nil)))
+			if err != nil {
+				t.Fatal(err)
+			}
 			_ = response.Body.Close()
 			if refused := slices.Contains([]int{303, 401, 403}, response.StatusCode); refused == strings.ContainsRune(roles, role) {
 				t.Errorf("%s by %c got %d", pattern, role, response.StatusCode)
@@ -135,7 +138,7 @@ func TestGuessesAreThrottledAtEveryDoor(t *testing.T) {
 		}
 		v.Gets(429, "POST /api/login", right)
 	}
-	v.Gets(429, "GET /api/me", "", "Authorization", "Basic Y2hpZWY6c2VjcmV0") // chief:secret
+	v.Gets(429, "GET /api/me", "", "Authorization", "Basic Y2hpZWY6c2VjcmV0")     // chief:secret
 	v.Gets(200, "GET /api/me", "", "Authorization", "Basic ZW5naW5lOnNlY3JldA==") // engine:secret
 
 	h := n.handset("ladder")
@@ -173,7 +176,10 @@ func TestHTTPSIsOnTheSamePortAndItsCookieStaysThere(t *testing.T) {
 	roots := x509.NewCertPool()
 	roots.AddCert(must(x509.ParseCertificate([]byte(n.web().Visit(t).Gets(200, "GET /keyup.crt", "").Body))))
 	client := http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}}
-	response := must(client.Post("https://"+n.http.String()+"/api/login", "", strings.NewReader(`{"user":" Chief","secret":"secret"}`)))
+	response, err := client.Post("https://"+n.http.String()+"/api/login", "", strings.NewReader(`{"user":" Chief","secret":"secret"}`))
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer response.Body.Close()
 	has(t, response.Header.Get("Set-Cookie"), "__Host-keyup=", "; HttpOnly; Secure; SameSite=Strict")
 }
@@ -225,7 +231,7 @@ func TestALogInOutlastsAPowerCutButNotItsSecret(t *testing.T) {
 	phone, unused := n.join(invite(chief, "medic").Code), invite(chief, "engine")
 	ladder.Gets(204, "POST /api/logout", "")
 	n.Kill()
-	n = n.restart()
+	n.restart()
 	has(t, phone.Gets(200, "GET /api/me", "").Body, `{"user":{"id":"medic"},"abilities":["talk"]}`)
 	ladder.Gets(401, "GET /api/me", "")
 	ladder.Gets(401, "POST /api/login", `{"code":"`+unused.Code+`"}`)

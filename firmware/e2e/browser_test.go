@@ -252,6 +252,8 @@ func TestSystemTheConsoleEditsImportsReplaysAndOutlastsARestart(t *testing.T) {
 
 	s.Close()
 	b.Shows("#lost", "No link")
-	start(t, "", func(again *node.Settings) { again.Data, again.Listen, again.HTTPPort = s.data, netip.IPv4Unspecified(), s.HTTP.Port() })
+	start(t, "", func(again *node.Settings) {
+		again.Data, again.Listen, again.HTTPPort = s.data, netip.IPv4Unspecified(), s.HTTP.Port()
+	})
 	b.Lacks("#lost")
 }

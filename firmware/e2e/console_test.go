@@ -65,7 +65,10 @@ func logged(t *testing.T, v *rig.Visitor, lines ...string) {
 func TestTheBoardFollowsTheFloorAndADispatcherCutsATalkerOff(t *testing.T) {
 	n := start(t, crew())
 	chief, engine, ladder := n.visitor("chief"), n.station("engine", "fire"), n.station("ladder", "fire")
-	stream := must(chief.Client.Get("http://" + n.http.String() + "/api/events"))
+	stream, err := chief.Client.Get("http://" + n.http.String() + "/api/events")
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer stream.Body.Close()
 	defer time.AfterFunc(time.Minute, func() { _ = stream.Body.Close() }).Stop()
 	events := bufio.NewScanner(stream.Body)

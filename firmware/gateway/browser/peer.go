@@ -112,8 +112,10 @@ func (p *peer) negotiate(offer string) (err error) {
 
 // discard reads RTCP, which pion acts on only as it is read.
 func discard[A any](read func([]byte) (int, A, error)) {
-	buffer := make([]byte, 1500)
-	for _, _, err := read(buffer); err == nil; _, _, err = read(buffer) {
+	for buffer := make([]byte, 1500); ; {
+		if _, _, err := read(buffer); err != nil {
+			return
+		}
 	}
 }
 
