@@ -28,25 +28,25 @@ const (
 func (t Type) layout() (name string, fields []Field) {
 	switch t {
 	case Request:
-		return "Floor Request", []Field{FieldPriority, FieldIndicator}
+		return "Floor Request", []Field{FieldPriority, FieldUserID, FieldTrack, FieldIndicator}
 	case Granted:
-		return "Floor Granted", []Field{FieldDuration, FieldAudioSSRC, FieldPriority, FieldIndicator}
+		return "Floor Granted", []Field{FieldDuration, FieldAudioSSRC, FieldPriority, FieldTrack, FieldIndicator}
 	case Taken:
-		return "Floor Taken", []Field{FieldGrantedParty, FieldPermission, FieldSequence, FieldIndicator, FieldAudioSSRC}
+		return "Floor Taken", []Field{FieldGrantedParty, FieldPermission, FieldSequence, FieldTrack, FieldIndicator, FieldAudioSSRC}
 	case Deny:
-		return "Floor Deny", []Field{FieldCause}
+		return "Floor Deny", []Field{FieldCause, FieldTrack}
 	case Release:
-		return "Floor Release", []Field{FieldIndicator}
+		return "Floor Release", []Field{FieldTrack, FieldIndicator}
 	case Idle:
-		return "Floor Idle", []Field{FieldSequence, FieldIndicator}
+		return "Floor Idle", []Field{FieldSequence, FieldTrack, FieldIndicator}
 	case Revoke:
-		return "Floor Revoke", []Field{FieldCause}
+		return "Floor Revoke", []Field{FieldCause, FieldTrack}
 	case QueuePositionRequest:
-		return "Floor Queue Position Request", nil
+		return "Floor Queue Position Request", []Field{FieldTrack}
 	case QueuePositionInfo:
-		return "Floor Queue Position Info", []Field{FieldQueueInfo, FieldIndicator}
+		return "Floor Queue Position Info", []Field{FieldQueueInfo, FieldTrack, FieldIndicator}
 	case Ack:
-		return "Floor Ack", []Field{FieldSource, FieldAcked}
+		return "Floor Ack", []Field{FieldSource, FieldAcked, FieldTrack}
 	}
 	return "", nil
 }
@@ -69,8 +69,10 @@ const (
 	FieldQueueInfo    Field = 1 << 3
 	FieldGrantedParty Field = 1 << 4
 	FieldPermission   Field = 1 << 5
+	FieldUserID       Field = 1 << 6
 	FieldSequence     Field = 1 << 8
 	FieldSource       Field = 1 << 10
+	FieldTrack        Field = 1 << 11
 	FieldAcked        Field = 1 << 12
 	FieldIndicator    Field = 1 << 13
 	FieldAudioSSRC    Field = 1 << 14
@@ -95,11 +97,12 @@ const (
 	RevokePreempted    Cause = 4
 )
 
-// Bits B, D and E of the Floor Indicator (8.2.3.15).
+// Bits B, D, E and H of the Floor Indicator (8.2.3.15).
 const (
 	Broadcast     = 0x4000
 	Emergency     = 0x1000
 	ImminentPeril = 0x0800
+	Temporary     = 0x0100
 )
 
 // NotQueued is the queue position of someone who is not in the queue.
@@ -107,8 +110,9 @@ const NotQueued = 254
 
 // Who sent a Floor Ack.
 const (
-	SourceParticipant = 0
-	SourceControlling = 2
+	SourceParticipant    = 0
+	SourceControlling    = 2
+	SourceNonControlling = 3
 )
 
 // A Message is one floor control message. Only the fields named in Fields count.
@@ -126,6 +130,8 @@ type Message struct {
 	QueuePriority uint8
 	GrantedParty  string
 	MayRequest    bool
+	UserID        string
+	Track         Track
 	Sequence      uint16
 	Source        uint16
 	Acked         Type

@@ -120,7 +120,7 @@ func (w *world) run(d time.Duration, each func(*radio)) {
 				w.referee()
 			}
 		}
-		if due := w.server.Deadline(); !due.IsZero() && !due.After(w.now) {
+		if due(w.server.Deadline(), w.now) {
 			w.server.Tick(w.now)
 			w.referee()
 		}
@@ -137,7 +137,7 @@ func (w *world) run(d time.Duration, each func(*radio)) {
 }
 
 func (w *world) operate(r *radio) {
-	if due := r.client.Deadline(); !due.IsZero() && !due.After(w.now) {
+	if due(r.client.Deadline(), w.now) {
 		r.client.Tick(w.now)
 	}
 	if r.client.State() != HasPermission || r == w.holder || w.loss > 0 {

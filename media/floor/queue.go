@@ -36,7 +36,7 @@ func (s *Server) dequeue(p *Participant) {
 
 func (s *Server) sendPositions(moved []*Participant) {
 	for _, p := range moved {
-		if p.Queueing {
+		if p.Queueing || p.via != nil { // its constituent awaits an answer
 			s.sendPosition(p)
 		}
 	}

@@ -1,7 +1,6 @@
 package floor
 
 import (
-	"math"
 	"slices"
 	"time"
 )
@@ -44,7 +43,11 @@ type Participant struct {
 	// Rank is above zero for a user in peril or emergency. It outweighs any
 	// priority, and pre-empts without the right to.
 	Rank uint8
+	// Constituent marks the leg of a non-controlling function, which speaks for others.
+	Constituent bool
 
+	via      *Participant // the leg that it is behind, if it is on another function
+	track    Track
 	priority uint8 // of its request, while that is queued or granted
 	weight   int   // likewise: rank and priority as one
 	revoke   Cause // what T8 repeats
@@ -87,8 +90,10 @@ type Server struct {
 	sequence     uint16
 	inactive     bool
 	sends        []Send
+	above        *above // nil unless the call is part of a temporary group's
+	joins        uint32
 
-	t1, t2, t3, t4, t7, t20, tail timer
+	t1, t2, t3, t4, t7, t20, tail, retell timer
 }
 
 // NewServer returns a server that stays silent until Open.
@@ -109,20 +114,33 @@ func (s *Server) Sends() []Send {
 
 // Deadline is when Tick is next needed, or zero.
 func (s *Server) Deadline() time.Time {
-	deadline := earliest(time.Time{}, &s.t1, &s.t2, &s.t3, &s.t4, &s.t7, &s.t20, &s.tail)
-	for _, p := range s.participants {
+	deadline := earliest(time.Time{}, &s.t1, &s.t2, &s.t3, &s.t4, &s.t7, &s.t20, &s.tail, &s.retell)
+	for _, p := range s.revocable() {
 		deadline = earliest(deadline, &p.t8)
+	}
+	if a := s.above; a != nil {
+		deadline = earliest(deadline, &a.again, &a.silence, &a.claim)
 	}
 	return deadline
 }
 
+// revocable are those who may have T8 running.
+func (s *Server) revocable() []*Participant {
+	if s.talker != nil && s.talker.via != nil {
+		return append(slices.Clip(s.participants), s.talker)
+	}
+	return s.participants
+}
+
 // Open starts arbitration. first, if not nil, made an implicit request.
 func (s *Server) Open(now time.Time, first *Participant) {
-	s.state = floorIdle
+	if s.state = floorIdle; s.above != nil {
+		s.hand(now, s.talker)
+	}
 	if first != nil {
 		s.request(now, first, first.MaxPriority)
 	}
-	if s.talker == nil {
+	if s.talker == nil && s.above == nil {
 		s.free(now)
 	}
 }
@@ -130,12 +148,16 @@ func (s *Server) Open(now time.Time, first *Participant) {
 // Join adds a participant, who may come with an implicit request, and tells it
 // the state of the floor.
 func (s *Server) Join(now time.Time, p *Participant, implicitRequest bool) {
-	if s.state == floorTail {
+	if s.state == floorTail && s.above == nil {
 		s.free(now)
 	}
-	s.participants = append(s.participants, p)
+	s.joins++
+	s.participants, p.track.References = append(s.participants, p), Reference(s.joins)
 	if s.state == startStop {
 		return
+	}
+	if p.Constituent {
+		s.startRetelling(now)
 	}
 	if s.talker != nil || !implicitRequest {
 		s.tell(p)
@@ -145,14 +167,28 @@ func (s *Server) Join(now time.Time, p *Participant, implicitRequest bool) {
 	}
 }
 
-// Leave removes a participant.
+// Leave removes a participant with all who are behind it, or undoes Merge.
 func (s *Server) Leave(now time.Time, p *Participant) {
 	s.participants = slices.DeleteFunc(s.participants, func(q *Participant) bool { return q == p })
-	s.dequeue(p)
 	switch {
-	case s.talker == p:
+	case s.above != nil && p == s.above.leg:
+		s.split(now)
+		return
+	case s.above != nil:
+		if s.takeFrom(now, p, RevokeNoPermission); s.drop(p) {
+			s.ask(now, p, Release)
+		}
+		return
+	}
+	for _, q := range slices.Clone(s.queue) {
+		if q.Leg() == p {
+			s.dequeue(q)
+		}
+	}
+	switch {
+	case s.talker.Leg() == p:
 		s.free(now)
-	case s.state == floorTaken && len(s.participants) == 1:
+	case s.state == floorTaken && s.alone():
 		s.revoke(now, RevokeAlone)
 	}
 }
@@ -161,10 +197,18 @@ func (s *Server) Leave(now time.Time, p *Participant) {
 // awaits.
 func (s *Server) Review(now time.Time, p *Participant) {
 	switch queued := slices.Contains(s.queue, p); {
+	case p == s.talker && p.ReceiveOnly && s.above != nil:
+		s.takeFrom(now, p, RevokeNoPermission)
 	case p == s.talker && p.ReceiveOnly && s.state == floorTaken:
 		s.revoke(now, RevokeNoPermission)
 	case p == s.talker:
+		if s.above != nil && s.state == floorTaken && p.weight != p.weigh(p.priority) {
+			s.ask(now, p, Request) // which tells its rank
+		}
 		p.weight = p.weigh(p.priority)
+	case queued && p.ReceiveOnly && s.above != nil:
+		s.releaseAbove(now, p)
+		s.deny(p, DenyReceiveOnly)
 	case queued && p.ReceiveOnly:
 		s.dequeue(p)
 		s.deny(p, DenyReceiveOnly)
@@ -174,11 +218,17 @@ func (s *Server) Review(now time.Time, p *Participant) {
 }
 
 // CutOff takes the floor from the talker, with no more grace than for an emergency.
-func (s *Server) CutOff(now time.Time) {
+// Only the controlling function can take it from somebody else's participant.
+func (s *Server) CutOff(now time.Time) bool {
+	if s.above != nil {
+		s.takeFrom(now, s.talker, RevokePreempted)
+		return s.talker == nil
+	}
 	if s.state == floorTaken {
 		s.revoke(now, RevokePreempted)
 	}
 	s.hurry(now)
+	return true
 }
 
 func (s *Server) hurry(now time.Time) {
@@ -198,8 +248,20 @@ func (p *Participant) weigh(priority uint8) int { return int(p.Rank)<<8 | int(pr
 
 // Receive takes a message from a participant of an open floor.
 func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
+	source := uint16(SourceControlling)
+	switch {
+	case s.above != nil && p == s.above.leg:
+		s.fromAbove(now, m)
+		return
+	case s.above != nil:
+		source = SourceNonControlling
+	case p.Constituent && !m.Has(FieldTrack):
+		return
+	case p.Constituent:
+		p = s.behind(p, m)
+	}
 	if m.WantsAck {
-		s.send(p, m.ack(SourceControlling))
+		s.send(p, m.ack(source))
 	}
 	switch m.Type {
 	case Request:
@@ -214,16 +276,21 @@ func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
 	case Release:
 		s.release(now, p)
 	case QueuePositionRequest:
-		s.sendPosition(p)
+		if s.above != nil && slices.Contains(s.queue, p) {
+			s.ask(now, p, QueuePositionRequest)
+		} else {
+			s.sendPosition(p)
+		}
 	default: // no rule in any state
 	}
 }
 
 // Media says that speech has come from a participant, relayed or not.
 func (s *Server) Media(now time.Time, p *Participant) {
-	switch {
-	case s.state == startStop || p == s.talker && s.state == floorTail:
-	case p == s.talker:
+	switch talks := p == s.talker.Leg(); {
+	case s.state == startStop || talks && (s.state == floorTail || s.above != nil):
+	case !talks && (p.Constituent || s.above != nil && p == s.above.leg): // they mind their own
+	case talks:
 		s.t1.start(now, s.config.T1)
 		s.t20.stop()
 		if s.state == floorTaken && !s.t2.running() {
@@ -255,7 +322,10 @@ func (s *Server) Tick(now time.Time) {
 	if s.t4.expired(now) {
 		s.inactive = true
 	}
-	for _, p := range s.participants {
+	if s.tickRetelling(now); s.above != nil {
+		s.tickAbove(now)
+	}
+	for _, p := range s.revocable() {
 		if p.t8.expired(now) && (p == s.talker || p.t8.count < maxRevokes) {
 			s.sendRevoke(now, p)
 		}
@@ -263,6 +333,10 @@ func (s *Server) Tick(now time.Time) {
 }
 
 func (s *Server) request(now time.Time, p *Participant, priority uint8) {
+	if s.above != nil {
+		s.requestAbove(now, p, priority)
+		return
+	}
 	if s.state == floorTail {
 		s.free(now)
 	}
@@ -273,7 +347,7 @@ func (s *Server) request(now time.Time, p *Participant, priority uint8) {
 		}
 	case p.ReceiveOnly:
 		s.deny(p, DenyReceiveOnly)
-	case len(s.participants) == 1 && !s.Expecting:
+	case s.alone() && !s.Expecting:
 		s.deny(p, DenyAlone)
 	case s.talker == nil:
 		p.priority, p.weight = priority, p.weigh(priority)
@@ -299,6 +373,8 @@ func (s *Server) request(now time.Time, p *Participant, priority uint8) {
 func (s *Server) release(now time.Time, p *Participant) {
 	p.t8.stop()
 	switch {
+	case s.above != nil:
+		s.releaseAbove(now, p)
 	case p != s.talker:
 		p.lostAt = now
 		s.dequeue(p)
@@ -320,6 +396,7 @@ func (s *Server) grant(now time.Time, p *Participant) {
 	s.t1.start(now, s.config.T1)
 	s.sendGranted(now)
 	s.announce()
+	s.startRetelling(now)
 }
 
 func (s *Server) revoke(now time.Time, cause Cause) {
@@ -337,7 +414,7 @@ func (s *Server) free(now time.Time) {
 		s.talker.t8.stop()
 		s.talker.lostAt, s.talker = now, nil
 	}
-	if len(s.queue) > 0 && len(s.participants) == 1 {
+	if len(s.queue) > 0 && s.alone() {
 		s.deny(s.queue[0], DenyAlone)
 		s.queue = nil
 	}
@@ -350,6 +427,7 @@ func (s *Server) free(now time.Time) {
 	}
 	s.state = floorIdle
 	s.announce()
+	s.startRetelling(now)
 	s.t7.start(now, s.config.T7)
 	s.t4.start(now, s.config.T4)
 }
@@ -357,59 +435,5 @@ func (s *Server) free(now time.Time) {
 func (s *Server) stopTalkTimers() {
 	for _, t := range []*timer{&s.t1, &s.t2, &s.t3, &s.t20, &s.tail} {
 		t.stop()
-	}
-}
-
-func (s *Server) send(p *Participant, m Message) {
-	if m.Indicator = s.Indicator; m.Indicator != 0 {
-		m.Fields |= FieldIndicator
-	}
-	s.sends = append(s.sends, Send{p, m})
-}
-
-func (s *Server) deny(p *Participant, cause Cause) {
-	s.send(p, Message{Type: Deny, Fields: FieldCause, Cause: cause})
-}
-
-func (s *Server) sendRevoke(now time.Time, p *Participant) {
-	s.send(p, Message{Type: Revoke, Fields: FieldCause, Cause: p.revoke})
-	p.t8.start(now, s.config.T8)
-}
-
-func (s *Server) sendGranted(now time.Time) {
-	left := s.config.T2
-	if s.t2.running() {
-		left = s.t2.due.Sub(now)
-	}
-	s.send(s.talker, Message{
-		Type: Granted, Fields: FieldDuration | FieldAudioSSRC | FieldPriority,
-		Duration:  uint16(max(1, min(left/time.Second, math.MaxUint16))),
-		AudioSSRC: s.talker.AudioSSRC, Priority: s.talker.priority,
-	})
-}
-
-// announce tells everyone but the talker the state of the floor.
-func (s *Server) announce() {
-	s.sequence++
-	for _, p := range s.participants {
-		if p != s.talker {
-			s.send(p, s.status(p))
-		}
-	}
-}
-
-// tell is announce for one participant.
-func (s *Server) tell(p *Participant) {
-	s.sequence++
-	s.send(p, s.status(p))
-}
-
-func (s *Server) status(p *Participant) Message {
-	if s.talker == nil {
-		return Message{Type: Idle, Fields: FieldSequence, Sequence: s.sequence}
-	}
-	return Message{
-		Type: Taken, Fields: FieldGrantedParty | FieldPermission | FieldSequence | FieldAudioSSRC,
-		GrantedParty: s.talker.UserID, MayRequest: !p.ReceiveOnly, Sequence: s.sequence, AudioSSRC: s.talker.AudioSSRC,
 	}
 }

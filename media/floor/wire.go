@@ -60,6 +60,10 @@ func (m *Message) value(f Field) []byte {
 		return []byte{m.QueuePosition, m.QueuePriority}
 	case FieldGrantedParty:
 		return text(m.GrantedParty)
+	case FieldUserID:
+		return text(m.UserID)
+	case FieldTrack:
+		return m.Track.marshal()
 	case FieldPermission:
 		if m.MayRequest {
 			return number(1)
@@ -160,6 +164,11 @@ func (m *Message) readField(f Field, value []byte) bool {
 	case f == FieldGrantedParty:
 		m.GrantedParty = string(value)
 		return true
+	case f == FieldUserID:
+		m.UserID = string(value)
+		return true
+	case f == FieldTrack:
+		return m.Track.unmarshal(value)
 	case f == FieldCause && len(value) >= 2:
 		m.Cause, m.Phrase = Cause(binary.BigEndian.Uint16(value)), string(value[2:])
 		return true

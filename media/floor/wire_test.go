@@ -34,6 +34,9 @@ func TestLiteralBytes(t *testing.T) {
 			Type: Granted, WantsAck: true, SSRC: 1, Fields: FieldDuration | FieldAudioSSRC | FieldPriority,
 			Duration: 30, AudioSSRC: 0x0a0b0c0d, Priority: 7,
 		},
+		"84cc0007 00000001 4d435054 0b120105 63686965 66000000 00000007 00000102": {
+			Type: Release, SSRC: 1, Fields: FieldTrack, Track: Track{Queueing: true, Type: "chief", References: Reference(7) + Reference(258)},
+		},
 	} {
 		want := bytesOf(t, text)
 		if got := m.Marshal(); string(got) != string(want) {
