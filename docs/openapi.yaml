@@ -35,7 +35,7 @@ paths:
                 type: object
                 properties:
                   user: &party {$ref: "#/components/schemas/Party"}
-                  abilities: {type: array, items: {enum: [talk, watch, cut-off, cancel, edit, maintain]}}
+                  abilities: {type: array, items: {enum: [talk, watch, cut-off, cancel, regroup, edit, maintain]}}
   /api/me:
     get: {summary: The visitor, x-ability: any visitor, security: &visitor [{cookie: []}, {basic: []}], responses: *me}
   /api/logout:
@@ -184,6 +184,54 @@ paths:
     parameters: *id
     put: {summary: Add or replace a group, x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], requestBody: *entry, responses: *edited}
     delete: {summary: Remove a group, x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], responses: *edited}
+  /api/links:
+    get:
+      summary: This node's key, its peers, and the nodes that a search has found
+      x-ability: watch
+      security: *visitor
+      responses:
+        "200":
+          description: How the links stand
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  key: {type: string}
+                  peers:
+                    type: array
+                    items:
+                      allOf: [{$ref: "#/components/schemas/Peer"}]
+                      properties: {key: {type: string}, groups: {type: array, items: *party, description: Those that it lets us use}}
+                  found:
+                    type: array
+                    description: By their own word, which nothing has proved.
+                    items: {type: object, properties: {domain: {type: string}, key: {type: string}, sip: {type: string}}}
+                  search_seconds_left: {type: integer}
+                  fault: {type: string, description: Why it cannot search}
+  /api/links/search:
+    post: {summary: "For two minutes, look for nodes by mDNS and let them find this one", x-ability: edit, security: *visitor, responses: {"204": *done}}
+  /api/peers/{id}:
+    parameters: *id
+    put: {summary: "Add or replace a peer, by its domain", x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], requestBody: *entry, responses: *edited}
+    delete: {summary: "Remove a peer, and part its groups from ours", x-ability: edit, security: *visitor, parameters: [*dryRun, *ifMatch], responses: *edited}
+  /api/patches:
+    post:
+      summary: Make a temporary group of groups, here or on peers
+      x-ability: regroup
+      security: *visitor
+      requestBody: {content: {application/json: {schema: {type: object, required: [groups], properties: {groups: *texts}}}}}
+      responses:
+        "200": {description: Every node has agreed, content: {application/json: {schema: {type: object, properties: {id: {type: string}}}}}}
+        "422": {description: "Refused, with the cause; nothing has changed"}
+        "507": {description: The disk cannot be written; nothing has changed}
+  /api/patches/{id}:
+    parameters: *id
+    delete:
+      summary: Dissolve a temporary group, or take our groups out of a peer's. It needs no link
+      x-ability: regroup
+      security: *visitor
+      responses: {"204": *done, "409": {description: An emergency stands in it}, "422": {description: There is none such}}
   /api/import:
     post:
       summary: What keyup plan import does
@@ -352,13 +400,13 @@ paths:
         "404": {description: No such document or part}
         "503": {description: The node has no plan}
     post:
-      summary: Read a group without its members, by GMOP
+      summary: By GMOP, read a group without its members, or make a temporary group
       security: [{digest: []}]
       requestBody:
         content: {application/vnd.3gpp.GMOP+xml: {}}
       responses:
-        "200": {description: The group document without its list}
-        "403": {description: "Not a member, or not get-excluding-memberlist"}
+        "200": {description: "The group document without its list, or the GMOP response"}
+        "403": {description: "Not a member, another request than those two, or a regroup that is refused"}
     put:
       summary: Create or replace
       security: [{digest: []}]
@@ -392,6 +440,9 @@ components:
       type: object
       required: [id]
       properties: {id: {type: string, description: As in the plan}, name: {type: string}}
+    Peer:
+      type: object
+      properties: {domain: {type: string}, up: {type: boolean}, problem: {type: string, description: Why there is no link}}
     Board:
       type: object
       properties:
@@ -412,7 +463,16 @@ components:
               member_count: {type: integer}
               recorded: {type: boolean}
               disabled: {type: boolean}
+              patch: {type: string, description: The temporary group that it is part of}
         more_groups: {type: integer}
+        patches:
+          type: array
+          description: The temporary groups of this node, and those that its groups are part of.
+          items:
+            allOf: [*party]
+            properties:
+              groups: {type: array, items: *party}
+              apart: {type: array, items: {type: string}, description: The peers that it needs and has no link to}
         alarms:
           type: array
           description: One for each user and group, the oldest first.
@@ -468,6 +528,9 @@ components:
                   speech_malformed: {type: integer}
                   speech_no_floor: {type: integer, description: Not from the floor holder}
                   speech_unsent: {type: integer, description: Copies that the kernel would not take}
+                  unknown_peer: {type: integer, description: TLS connections with a key that is not in the plan}
+              key: {type: string, description: What a peer's plan knows this node by}
+              peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
               cache:
                 type: array
                 description: The upstreams' groups, if there are any.

@@ -24,6 +24,7 @@ const (
 	Watch    Ability = "watch"   // all groups, their alarms, log and recordings
 	CutOff   Ability = "cut-off" // any talker
 	Cancel   Ability = "cancel"  // others' alarms
+	Regroup  Ability = "regroup" // patch groups, and dissolve patches
 	Edit     Ability = "edit"    // the plan, and who may join
 	Maintain Ability = "maintain"
 )
@@ -113,7 +114,9 @@ func (g *Gate) Again(v Visitor) (Visitor, bool) {
 		return v, true
 	}
 	v.Abilities = append(v.Abilities, Watch)
-	for ability, right := range map[Ability]document.Right{CutOff: document.RevokeTransmit, Cancel: document.CancelGroupEmergency, Edit: document.WriteDocuments} {
+	for ability, right := range map[Ability]document.Right{
+		CutOff: document.RevokeTransmit, Cancel: document.CancelGroupEmergency, Regroup: document.Regroup, Edit: document.WriteDocuments,
+	} {
 		if profile.Rights[right] {
 			v.Abilities = append(v.Abilities, ability)
 		}

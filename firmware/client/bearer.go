@@ -130,7 +130,7 @@ func (b *bearer) request(r *dialog.Request) {
 	// On a pre-established session it may have crossed its call's end, so a group
 	// that it names comes first.
 	info, _ := mcptt.OptionalInfoOf(r.Content)
-	g := b.client.group(info.CallingGroup)
+	g := b.client.groupIn(info)
 	if g == nil && b.call != nil && (info.SessionType != mcptt.Private || b.call.party.private != nil) {
 		g = b.call.party
 	}

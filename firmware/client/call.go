@@ -100,7 +100,7 @@ func (k *call) notice(n floor.Notice) {
 	c := k.client
 	switch n.Kind {
 	case floor.NoticeTaken:
-		if k.talker, k.takings = n.Talker, k.takings+1; k.party.private != nil {
+		if k.talker, k.takings = n.Talker, k.takings+1; k.sessionType == mcptt.Private {
 			c.tell(k.party, Event{Kind: Hearing, Talker: k.party.name})
 		} else if n.Talker != "" {
 			c.tell(k.party, Event{Kind: Hearing, Talker: c.nameOf(n.Talker)})

@@ -4,6 +4,7 @@
 package client
 
 import (
+	"cmp"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -57,13 +58,19 @@ type Client struct {
 	sessions  []*bearer // pre-established
 	reopen    loop.Timer
 	forget    loop.Timer
+	regroups  map[string]bool // of users, that this one is in
+	reported  *mcptt.Position
+	reporting loop.Timer
 }
 
 // A party is whom calls are with: one of the user's groups, or another user.
 type party struct {
 	name        string
-	private     *Calling // nil for a group
-	prearranged bool     // as far as is known
+	private     *Calling // nil for one of the user's groups
+	meeting     string   // the session type, if it is a group all the same
+	invited     []string
+	criteria    string
+	prearranged bool // as far as is known
 	affiliated  bool
 	muted       bool
 	reported    *Event // Available or Unavailable, as last told
@@ -74,6 +81,8 @@ type party struct {
 
 func (g *party) sessionType() string {
 	switch {
+	case g.meeting != "":
+		return g.meeting
 	case g.private != nil:
 		return mcptt.Private
 	case g.prearranged:
@@ -88,7 +97,7 @@ func Start(config Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN()}
+	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN(), regroups: map[string]bool{}}
 	for _, name := range config.Groups {
 		c.groups = append(c.groups, &party{name: name})
 	}
@@ -141,8 +150,13 @@ func (c *Client) Mute(index int, muted bool) {
 	})
 }
 
-// Locate sets the position that goes with the next alert.
-func (c *Client) Locate(p *mcptt.Position) { c.loop.Post(func() { c.config.Position = p }) }
+// Locate sets the position that is reported, and goes with the next alert.
+func (c *Client) Locate(p *mcptt.Position) {
+	c.loop.Post(func() {
+		c.config.Position = p
+		c.reportPosition()
+	})
+}
 
 // notify also tunes, since whatever bears on that is news to the user as well.
 func (c *Client) notify(e Event) {
@@ -151,7 +165,7 @@ func (c *Client) notify(e Event) {
 }
 
 func (c *Client) tell(g *party, e Event) {
-	e.Group, e.Private = g.name, g.private != nil
+	e.Group, e.Private, e.AdHoc = g.name, g.private != nil, g.meeting != ""
 	c.notify(e)
 }
 
@@ -167,8 +181,15 @@ func (c *Client) group(id string) *party {
 	return nil
 }
 
+// groupIn is the one that a call is for: itself, or the constituent of a temporary group.
+func (c *Client) groupIn(info mcptt.Info) *party {
+	return cmp.Or(c.group(info.CallingGroup), c.group(info.AssociatedGroup))
+}
+
 func (c *Client) leaveAll(why string) {
-	c.online = false
+	c.online, c.reported = false, nil
+	c.reporting.Stop()
+	clear(c.regroups)
 	c.reopen.Stop()
 	c.forget.Stop()
 	for len(c.sessions) > 0 { // first, since that ends their calls with no REFER

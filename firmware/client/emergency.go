@@ -144,6 +144,8 @@ func (c *Client) withRequest(content dialog.Content, g *party, r *request) dialo
 	info, priority := mcptt.Info{SessionType: g.sessionType(), ClientID: c.id}, g.urgency
 	if g.private == nil {
 		info.RequestURI = c.idOf(g)
+	} else if g.call == nil || !g.call.up {
+		info.Criteria = g.criteria
 	}
 	if r == nil && priority == mcptt.Normal {
 		return info.On(content)
@@ -295,6 +297,9 @@ func (c *Client) informed(g *party, info mcptt.Info) {
 
 // message takes an alert, its cancellation, a receipt, or a group's urgency (12.1.1.3).
 func (c *Client) message(r *dialog.Request) error {
+	if r.Part(mcptt.RegroupType) != nil {
+		return c.regrouped(r)
+	}
 	info, err := mcptt.InfoOf(r.Content)
 	if err != nil {
 		return err

@@ -36,6 +36,7 @@ type Event struct {
 	Kind      Kind
 	Group     string // as in Config; or the other user of a private call
 	Private   bool
+	AdHoc     bool   // with Private: the call is a group's that is not among the user's
 	Talker    string // Hearing: a name, or else a URI
 	Position  int    // Queued
 	Frames    int    // Sent and Revoked: how many went out
@@ -54,6 +55,8 @@ func (e Event) String() string {
 		Hearing: e.Talker + " is talking", Quiet: "floor idle", Changed: fmt.Sprint(e.Condition), Forbidden: e.Why,
 	}[e.Kind]
 	switch {
+	case e.AdHoc:
+		return "ad hoc call with " + e.Group + ": " + words
 	case e.Private:
 		return "private call with " + e.Group + ": " + words
 	case e.Group != "":

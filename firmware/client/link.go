@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"github.com/icholy/digest"
 
 	"keyup/firmware/dialog"
+	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 )
@@ -134,7 +136,7 @@ func (l *Link) connect() {
 
 func (l *Link) connected(flow dialog.Flow) {
 	if l.flow, l.challenge = flow, nil; l.domain == "" {
-		l.domain = "unknown.invalid"
+		l.domain = cmp.Or(document.DomainOf(l.login.User), "unknown.invalid") // a SIP core may serve several
 	}
 	l.expectAnswer()
 	l.register(true)

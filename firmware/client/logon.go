@@ -44,6 +44,7 @@ func (c *Client) loggedOn() {
 
 func (c *Client) goOnline() {
 	c.online, c.lastFault = true, ""
+	c.reportPosition()
 	c.notify(Event{Kind: Online})
 	for _, g := range c.groups {
 		if g.call != nil && g.call.up { // a late entry has overtaken the log-on

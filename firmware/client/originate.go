@@ -38,7 +38,7 @@ func (c *Client) originate(g *party, r *request) {
 	k := c.newCall(g, b)
 	k.outgoing = true
 	content := mcptt.RequiringTags(mcptt.FromClient()).With("P-Preferred-Identity", "<"+c.link.User()+">")
-	if g.private != nil {
+	if k.sessionType == mcptt.Private {
 		if content, k.duplex = g.private.Mode.On(content), c.config.Duplex; k.duplex {
 			b.local.Floor = netip.AddrPort{}
 		}
@@ -51,10 +51,7 @@ func (c *Client) originate(g *party, r *request) {
 		k.refer(content, r)
 		return
 	}
-	if g.private != nil {
-		content = content.WithPart(mcptt.ListType, mcptt.MarshalList(c.idOf(g)))
-	}
-	b.session = c.endpoint.Invite(c.link.Outgoing(content), dialog.SessionEvents{
+	b.session = c.endpoint.Invite(c.link.Outgoing(c.withCallees(content, g)), dialog.SessionEvents{
 		Answered: func(ok *dialog.Message) {
 			if err := b.agreed(ok); err != nil {
 				k.ended(mcptt.Refuse(488, "%v", err))
@@ -77,6 +74,9 @@ func (c *Client) originate(g *party, r *request) {
 func (k *call) responded(r *request, m *dialog.Message) {
 	c, g := k.client, k.party
 	info, _ := mcptt.OptionalInfoOf(m.Content)
+	if g.meeting != "" && info.CallingGroup != "" {
+		g.name = c.nameOf(info.CallingGroup)
+	}
 	switch {
 	case r != nil:
 		c.settle(g, r, m)
@@ -120,7 +120,7 @@ func (c *Client) invited(r *dialog.Request) error {
 		k.accept = nil
 		b.session.Accept(b.answer(offer))
 	}
-	if mode := mcptt.AnswerModeOf(r.Content); g.private != nil && (mode == mcptt.ManualAnswer || c.config.ManualAnswer && mode != mcptt.ForcedAnswer) {
+	if mode := mcptt.AnswerModeOf(r.Content); g.private != nil && (mode == mcptt.ManualAnswer && g.meeting == "" || c.config.ManualAnswer && mode != mcptt.ForcedAnswer) {
 		b.session.Progress(180, dialog.Content{})
 		c.tell(g, Event{Kind: Ringing})
 	} else {
@@ -131,11 +131,10 @@ func (c *Client) invited(r *dialog.Request) error {
 
 // calledBy returns the party of an incoming call, with any call of its own ended.
 func (c *Client) calledBy(info mcptt.Info, withFloor bool) (*party, error) {
-	if info.SessionType == mcptt.Private {
+	g := c.groupIn(info)
+	if info.SessionType == mcptt.Private || info.SessionType == mcptt.AdHoc || g == nil && c.regroups[info.CallingGroup] {
 		return c.calledPrivately(info, withFloor)
-	}
-	g := c.group(info.CallingGroup)
-	if g == nil {
+	} else if g == nil {
 		return nil, mcptt.Declined.Refusal()
 	}
 	if old := g.call; old != nil && old.outgoing && !old.up && old.sessionType == info.SessionType {

@@ -14,15 +14,16 @@ type Calling struct {
 
 // Call starts a private call to a user, in place of any other. It reports Joined
 // or Left. While it lasts, a press is for it.
-func (c *Client) Call(user string, how Calling) {
+func (c *Client) Call(user string, how Calling) { c.call(&party{name: user, private: &how}) }
+
+func (c *Client) call(g *party) {
 	c.loop.Post(func() {
 		c.endPrivate("")
-		g := &party{name: user, private: &how}
 		if c.private = g; !c.online {
 			c.endPrivate(noConnection)
 			return
 		}
-		if how.Emergency {
+		if g.private.Emergency {
 			g.raise(mcptt.Emergency)
 		}
 		c.again(g)
@@ -44,7 +45,7 @@ func (c *Client) HangUp() { c.loop.Post(func() { c.endPrivate("") }) }
 // calledPrivately gives an emergency the place of any private call that is none.
 func (c *Client) calledPrivately(info mcptt.Info, withFloor bool) (*party, error) {
 	switch old := c.private; {
-	case withFloor && c.config.Duplex:
+	case withFloor && c.config.Duplex && info.SessionType == mcptt.Private:
 		return nil, mcptt.FloorNotWanted.Refusal()
 	case !withFloor && !c.config.Duplex:
 		return nil, mcptt.FloorRequired.Refusal()
@@ -53,6 +54,9 @@ func (c *Client) calledPrivately(info mcptt.Info, withFloor bool) (*party, error
 	}
 	c.endPrivate("")
 	c.private = &party{name: c.nameOf(info.CallingUser), private: &Calling{}}
+	if info.SessionType != mcptt.Private {
+		c.private.name, c.private.meeting = c.nameOf(info.CallingGroup), info.SessionType
+	}
 	return c.private, nil
 }
 

@@ -18,6 +18,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/monitor"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/link"
 )
 
 const (
@@ -38,6 +39,7 @@ type board struct {
 	Domain  string          `json:"domain"`
 	Groups  []boardGroup    `json:"groups"`
 	More    int             `json:"more_groups,omitempty"`
+	Patches []boardPatch    `json:"patches"`
 	Alarms  []monitor.Shown `json:"alarms"`
 	LastLog uint64          `json:"last_entry"`
 	Health  any             `json:"health,omitempty"`
@@ -52,6 +54,7 @@ type boardGroup struct {
 	Members      int              `json:"member_count"`
 	Recorded     bool             `json:"recorded,omitempty"`
 	Disabled     bool             `json:"disabled,omitempty"`
+	Patch        string           `json:"patch,omitempty"`
 }
 
 // facts are what a board is made of. Most stay the very same until they change, and
@@ -61,6 +64,7 @@ type facts struct {
 	floors  map[string]*controlling.Floor
 	present map[string][]string
 	alarms  []monitor.Alarm
+	peers   []link.Status
 	last    uint64
 	health  any
 }
@@ -92,7 +96,7 @@ func (c *Console) currentBoard(fresh bool) []byte {
 			b.health = health
 		}()
 	}
-	now := facts{c.Library.Current(), c.Calls.Floors(), c.Calls.Present(), c.Monitor.Alarms(), c.Incidents.Last(), b.health}
+	now := facts{c.Library.Current(), c.Calls.Floors(), c.Calls.Present(), c.Monitor.Alarms(), c.Links.Status(), c.Incidents.Last(), b.health}
 	if now.set != b.facts.set || !reflect.DeepEqual(now, b.facts) || time.Since(b.writtenAt) >= beatTime {
 		b.facts, b.writtenAt = now, b.lookedAt
 		b.text, _ = json.Marshal(now.board()) // of text and finite numbers alone
@@ -102,8 +106,10 @@ func (c *Console) currentBoard(fresh bool) []byte {
 
 func (f facts) board() board {
 	b := board{Now: time.Now().UTC(), Domain: f.set.Domain, Groups: []boardGroup{}, Alarms: []monitor.Shown{}, LastLog: f.last, Health: f.health}
-	for _, a := range f.alarms {
-		b.Alarms = append(b.Alarms, a.Show(f.set))
+	for i, a := range f.alarms {
+		if !slices.ContainsFunc(f.alarms[:i], func(earlier monitor.Alarm) bool { return earlier.Same(a, f.set) }) {
+			b.Alarms = append(b.Alarms, a.Show(f.set))
+		}
 	}
 	parties := func(ids []string) []incident.Party {
 		all := make([]incident.Party, len(ids))
@@ -112,21 +118,22 @@ func (f facts) board() board {
 		}
 		return all
 	}
-	for _, id := range f.shownGroups() {
+	ids := slices.DeleteFunc(slices.Sorted(maps.Keys(f.set.Groups)), func(id string) bool { return f.set.Groups[id].IsPatch() || f.set.Groups[id].PreconfiguredOnly })
+	for _, id := range f.shown(ids) {
 		g, floor, present := f.set.Groups[id], cmp.Or(f.floors[id], &controlling.Floor{}), f.present[id]
 		b.Groups = append(b.Groups, boardGroup{
 			Party: monitor.Party(f.set, id), Talker: monitor.Party(f.set, floor.Talker), Queue: parties(floor.Queue),
 			Present: parties(present[:min(len(present), maxPresent)]), PresentCount: len(present), Members: len(g.Members), Recorded: g.Record, Disabled: g.Disabled,
+			Patch: mcptt.Name(g.Into, f.set.Domain),
 		})
 	}
-	b.More = len(f.set.Groups) - len(b.Groups)
+	b.More, b.Patches = len(ids)-len(b.Groups), f.patches()
 	return b
 }
 
-// shownGroups are in a fixed order, so that none moves under a finger. Of too many,
+// shown groups are in a fixed order, so that none moves under a finger. Of too many,
 // those in a call come first, and then those with anybody present.
-func (f facts) shownGroups() []string {
-	ids := slices.Sorted(maps.Keys(f.set.Groups))
+func (f facts) shown(ids []string) []string {
 	if len(ids) > maxGroups {
 		use := func(id string) int { return min(len(f.present[id]), 1) + map[bool]int{true: 2}[f.floors[id] != nil] }
 		slices.SortStableFunc(ids, func(a, b string) int { return use(b) - use(a) })
@@ -173,7 +180,7 @@ func (c *Console) acknowledge(x exchange) error {
 	if err != nil {
 		return err
 	}
-	c.Monitor.Acknowledge(a.Number, x.User)
+	c.Monitor.Acknowledge(a, x.User)
 	return x.done()
 }
 

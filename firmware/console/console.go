@@ -18,6 +18,8 @@ import (
 	"keyup/firmware/incident"
 	"keyup/firmware/monitor"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/link"
+	"keyup/firmware/server/regroup"
 )
 
 // maxBody is for JSON. A group of 10,000 members fits.
@@ -32,6 +34,8 @@ type Config struct {
 	Gate      *access.Gate
 	Authority *https.Authority
 	Browsers  *browser.Server
+	Links     *link.Links
+	Regroups  *regroup.Service
 	// Health may take seconds, when the node is in trouble.
 	Health  func() any
 	Metrics func(io.Writer)
@@ -89,6 +93,12 @@ func Routes() []Route {
 		{"PUT /api/groups/{id}", access.Edit, (*Console).putGroup},
 		{"DELETE /api/groups/{id}", access.Edit, (*Console).deleteGroup},
 		{"POST /api/import", access.Edit, (*Console).importFiles},
+		{"GET /api/links", access.Watch, (*Console).getLinks},
+		{"POST /api/links/search", access.Edit, (*Console).search},
+		{"PUT /api/peers/{id}", access.Edit, (*Console).putPeer},
+		{"DELETE /api/peers/{id}", access.Edit, (*Console).deletePeer},
+		{"POST /api/patches", access.Regroup, (*Console).patch},
+		{"DELETE /api/patches/{id}", access.Regroup, (*Console).dissolve},
 		{"GET /api/passes", access.Edit, (*Console).getPasses},
 		{"POST /api/passes", access.Edit, (*Console).invite},
 		{"DELETE /api/passes/{id}", access.Edit, (*Console).revoke},

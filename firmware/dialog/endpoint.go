@@ -59,6 +59,7 @@ type Endpoint struct {
 	handler  Handler
 	socket   datagramSocket
 	listener net.Listener // nil for a client
+	secure   func(net.Conn) bool
 	workers  sync.WaitGroup
 
 	malformed, overloaded atomic.Uint64

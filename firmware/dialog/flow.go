@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -20,6 +21,8 @@ const (
 	maxConnections = 4096
 	// sendQueue is how many messages may wait for a TCP peer that does not read.
 	sendQueue = 256
+	// peerQueue is the same for another node, which speaks for all its users at once.
+	peerQueue = 8192
 	// stallTime is how long a TCP peer may take over one message, or its first.
 	stallTime = 32 * time.Second
 )
@@ -36,10 +39,10 @@ type Flow struct {
 // UDP returns the flow to a UDP address.
 func UDP(remote netip.AddrPort) Flow { return Flow{Remote: remote} }
 
-// Transport is "UDP" or "TCP".
+// Transport is "UDP", "TCP" or "TLS".
 func (f Flow) Transport() string {
 	if f.stream != nil {
-		return "TCP"
+		return f.stream.transport
 	}
 	return "UDP"
 }
@@ -60,6 +63,9 @@ type stream struct {
 	conn   net.Conn
 	queue  chan []byte
 	closed chan struct{}
+
+	transport string
+	diverted  atomic.Bool // the connection has become another flow's
 }
 
 // write never blocks, and may be called from any goroutine.
@@ -102,7 +108,7 @@ func (e *Endpoint) Dial(ctx context.Context, remote netip.AddrPort) (Flow, error
 	if err != nil {
 		return Flow{}, err
 	}
-	return e.adopt(conn)
+	return e.adopt(conn, nil)
 }
 
 func (e *Endpoint) accept() {
@@ -113,20 +119,27 @@ func (e *Endpoint) accept() {
 		}
 		if err != nil {
 			time.Sleep(100 * time.Millisecond) // out of descriptors, for now
-		} else if _, err := e.adopt(conn); err != nil {
+		} else if _, err := e.adopt(conn, nil); err != nil {
 			e.overloaded.Add(1)
 		}
 	}
 }
 
-func (e *Endpoint) adopt(conn net.Conn) (Flow, error) {
-	f := Flow{udp.AddrPort(conn.RemoteAddr()), &stream{conn, make(chan []byte, sendQueue), make(chan struct{})}}
-	adopted := false
+// adopt takes a connection with an attached for a secure one.
+func (e *Endpoint) adopt(conn net.Conn, attached func(Flow)) (Flow, error) {
+	s := &stream{conn: conn, queue: make(chan []byte, sendQueue), closed: make(chan struct{}), transport: "TCP"}
+	if attached != nil {
+		s.queue, s.transport = make(chan []byte, peerQueue), "TLS"
+	}
+	f, adopted := Flow{udp.AddrPort(conn.RemoteAddr()), s}, false
 	e.loop.Do(func() {
-		if adopted = !e.closed && len(e.streams) < maxConnections; adopted {
-			e.streams[f.stream] = struct{}{}
-			e.workers.Go(f.stream.drain)
-			e.workers.Go(func() { e.read(f) })
+		if adopted = !e.closed && (len(e.streams) < maxConnections || attached != nil); !adopted {
+			return
+		}
+		e.streams[s] = struct{}{}
+		e.workers.Go(s.drain)
+		if e.workers.Go(func() { e.read(f) }); attached != nil {
+			attached(f)
 		}
 	})
 	if !adopted {
@@ -137,7 +150,11 @@ func (e *Endpoint) adopt(conn net.Conn) (Flow, error) {
 
 // drain is the stream's writer. It closes the connection, after its last words.
 func (s *stream) drain() {
-	defer s.conn.Close()
+	defer func() {
+		if !s.diverted.Load() {
+			_ = s.conn.Close()
+		}
+	}()
 	for {
 		select {
 		case b := <-s.queue:
@@ -159,6 +176,9 @@ func (e *Endpoint) read(f Flow) {
 	defer e.loop.Post(func() { e.Drop(f) })
 	conn, reader := f.stream.conn, bufio.NewReader(f.stream.conn)
 	_ = conn.SetReadDeadline(time.Now().Add(stallTime))
+	if first, _ := reader.Peek(1); e.divert(f.stream, reader, first) {
+		return
+	}
 	for blank := 0; ; {
 		first, err := reader.ReadByte()
 		if err != nil {

@@ -58,6 +58,8 @@ type GroupSettings struct {
 	Record          bool          // its speech is kept on disk
 	Dial            string        // the number that desk phones reach it by
 	ICS205          Channel
+	// PreconfiguredOnly is for a group that takes no calls, and lends its settings to others.
+	PreconfiguredOnly bool
 }
 
 // A Channel is what an ICS-205 says of a group. The node keeps it only to write
@@ -101,8 +103,8 @@ type Member struct {
 type Group struct {
 	GroupSettings
 	Source
-	PreconfiguredOnly bool
-	Speech            bool // it is a group for MCPTT, not only for video or data
+	Regrouping
+	Speech bool // it is a group for MCPTT, not only for video or data
 
 	places map[string]int // in Members
 	rules  []rule
@@ -122,13 +124,14 @@ func (g *Group) Member(user string) *Member {
 	return nil
 }
 
-// Pair is a private call as a group of its two users, who may do all that their
-// profiles allow. It has no document.
-func Pair(id string, caller, callee *Profile) *Group {
-	return &Group{
-		GroupSettings: GroupSettings{ID: id, Prearranged: true, Members: []Member{{ID: caller.ID, Priority: caller.Priority}, {ID: callee.ID, Priority: callee.Priority}}},
-		Speech:        true, places: map[string]int{caller.ID: 0, callee.ID: 1}, rules: []rule{{members: true, actions: []Action{EmergencyCall, EmergencyAlert}}},
+// Meeting is a group that has no document: that of a private or an ad hoc call, or a
+// temporary group as its call sees it. Its members may do all that their profiles allow.
+func Meeting(s GroupSettings) *Group {
+	g := &Group{GroupSettings: s, Speech: true, places: map[string]int{}, rules: []rule{{members: true, actions: AllActions()}}}
+	for i, m := range s.Members {
+		g.places[m.ID] = i
 	}
+	return g
 }
 
 // Allows reports whether the user is a member for whom some rule allows a.
@@ -176,7 +179,7 @@ func ParseGroup(source Source) (*Group, error) {
 		return nil, err
 	}
 	service := xmltree.Child(root, "list-service")
-	g := &Group{Source: source, places: map[string]int{}}
+	g := &Group{Source: source, Regrouping: RegroupingIn(service), places: map[string]int{}}
 	if g.ID, g.Name = mcptt.Canonical(xmltree.Attr(service, "uri")), xmltree.Text(service, "display-name"); g.ID == "" {
 		return nil, errors.New("the group has no <list-service> with a uri")
 	}
@@ -279,6 +282,7 @@ func (s GroupSettings) Write(old *Group) (*Group, error) {
 	action := map[bool]string{true: "proceed", false: "abandon"}[s.Proceed]
 	s.MaxDuration = orNoLimit(s.MaxDuration) // a prearranged group must have one
 	writeSettings(groupInfoNS, service, s.settings(&action)...)
+	groupInfoNS.Set(service, "preconfigured-group-use-only", map[bool]string{true: "true"}[s.PreconfiguredOnly])
 
 	ids := make([]string, len(s.Members))
 	for i, m := range s.Members {

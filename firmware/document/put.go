@@ -40,8 +40,9 @@ func (s *Set) Put(source Source) (id string, err error) {
 		if err != nil {
 			return "", err
 		}
+		old := s.Groups[g.ID]
 		s.Groups[g.ID] = g
-		return g.ID, cmp.Or(s.CheckOwn(g.ID), s.checkID(g.ID, s.Profiles[g.ID] != nil))
+		return g.ID, cmp.Or(s.CheckOwn(g.ID), keepsRegrouping(old, g), s.checkID(g.ID, s.Profiles[g.ID] != nil))
 	case ProfileRoot:
 		p, err := ParseProfile(source)
 		if err != nil {

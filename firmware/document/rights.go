@@ -33,6 +33,12 @@ const (
 	CancelPrivateEmergency Right = "cancel-private-emergency-call"
 	CancelImminentPeril    Right = "cancel-imminent-peril"
 
+	Regroup             Right = "regroup"
+	AdHocCalls          Right = "adhoc-group-call"
+	JoinAdHocCalls      Right = "adhoc-group-call-participation"
+	EmergencyAdHocCalls Right = "emergency-adhoc-group-call"
+	PerilAdHocCalls     Right = "imminent-peril-adhoc-group-call"
+
 	// The standard has no element for these five.
 	PrearrangedCalls Right = "prearranged-group-call"
 	ChatCalls        Right = "chat-group-call"

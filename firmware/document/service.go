@@ -15,8 +15,9 @@ var serviceNS = xmltree.Namespace{Prefix: "mcpttsc", URI: "urn:3gpp:ns:mcpttServ
 
 // AdHoc is about ad hoc group calls.
 type AdHoc struct {
-	Enabled         bool
-	MaxParticipants int
+	Enabled               bool
+	MaxParticipants       int
+	HangTime, MaxDuration time.Duration // T4 and TNG3
 }
 
 // A Service is the service configuration (TS 24.484 8.4). It never changes once
@@ -41,7 +42,12 @@ type ServiceSettings struct {
 type PrivateTimes struct{ Hang, MaxWithFloor, MaxWithoutFloor, EmergencyLimit time.Duration }
 
 func (a *AdHoc) settings() []setting {
-	return []setting{{"allow-adhoc-group-call-support", &a.Enabled}, {"max-no-participants", &a.MaxParticipants}}
+	return []setting{
+		{"allow-adhoc-group-call-support", &a.Enabled},
+		{"max-no-participants", &a.MaxParticipants},
+		{"hang-time", &a.HangTime},
+		{"max-duration-of-call", &a.MaxDuration},
+	}
 }
 
 // floorSettings are the children of <fc-timers-counters>, in the schema's order.

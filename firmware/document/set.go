@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
@@ -29,12 +30,14 @@ const (
 
 // Settings is what a node needs that no 3GPP document holds.
 type Settings struct {
-	Domain      string        `json:"domain"`
-	PanelUser   string        `json:"panel_user,omitempty"`
-	PanelGroups []string      `json:"panel_groups,omitempty"`
-	Panel       PanelSettings `json:"panel,omitzero"`
-	Radio       RadioSettings `json:"radio,omitzero"`
-	Upstreams   []Upstream    `json:"upstreams,omitempty"`
+	Domain      string         `json:"domain"`
+	PanelUser   string         `json:"panel_user,omitempty"`
+	PanelGroups []string       `json:"panel_groups,omitempty"`
+	Panel       PanelSettings  `json:"panel,omitzero"`
+	Radio       RadioSettings  `json:"radio,omitzero"`
+	Upstreams   []Upstream     `json:"upstreams,omitempty"`
+	Peers       []Peer         `json:"peers,omitempty"`
+	Core        netip.AddrPort `json:"core,omitzero"`
 	// RecordingLimit is in megabytes. Zero is the default.
 	RecordingLimit int `json:"recording_limit,omitempty"`
 	// Plan identifies the plan that --plan last applied.

@@ -3,7 +3,6 @@ package document
 import (
 	"net/netip"
 	"slices"
-	"strings"
 )
 
 // MaxCached is how many groups of one upstream are kept. Each takes a subscription.
@@ -37,6 +36,5 @@ func (s *Set) UpstreamOf(group string) string {
 			return u.Domain
 		}
 	}
-	_, domain, _ := strings.Cut(group, "@")
-	return s.Upstream(domain).Domain
+	return s.Upstream(DomainOf(group)).Domain
 }

@@ -80,6 +80,7 @@ func TestEachRouteAdmitsOnlyItsRoles(t *testing.T) {
 		"POST /api/alarms/{number}/acknowledge": "wca", "POST /api/alarms/{number}/cancel": "c", "POST /api/groups/{id}/cut-off": "c",
 		"GET /api/plan": "ca", "PUT /api/users/{id}": "ca", "DELETE /api/users/{id}": "ca", "PUT /api/groups/{id}": "ca", "DELETE /api/groups/{id}": "ca",
 		"POST /api/import": "ca", "GET /api/passes": "ca", "POST /api/passes": "ca", "DELETE /api/passes/{id}": "ca",
+		"GET /api/links": "wca", "POST /api/links/search": "ca", "PUT /api/peers/{id}": "ca", "DELETE /api/peers/{id}": "ca", "POST /api/patches": "c", "DELETE /api/patches/{id}": "c",
 		"GET /admin/backup": "a", "PUT /admin/certificate": "a", "GET /app/console.js": "ujwca",
 		"GET /{$}": "wca", "GET /handset": "ujwc", "GET /login": "-ujwca", "GET /trust": "-ujwca", "GET /healthz": "-ujwca",
 	}

@@ -42,7 +42,7 @@ func onBoard(t *testing.T, v *rig.Visitor, texts ...string) string {
 // alarmOf waits for a user's alarm, and returns its path.
 func alarmOf(t *testing.T, v *rig.Visitor, kind, user string) string {
 	t.Helper()
-	rest := fmt.Sprintf(`"kind":%q,"group":{"id":"fire"},"user":{"id":%q}`, kind, user)
+	rest := fmt.Sprintf(`"kind":%q,"group":{"id":"fire"},"user":{"id":%q`, kind, user)
 	return "/api/alarms/" + regexp.MustCompile(`"number":(\d+),` + regexp.QuoteMeta(rest)).FindStringSubmatch(onBoard(t, v, rest))[1]
 }
 
@@ -282,7 +282,7 @@ func TestPrometheusParserReadsTheMetrics(t *testing.T) {
 for m in read(sys.stdin.read()): print(m.name, m.type, len(m.samples))`)
 	parser.Stdin = strings.NewReader(text)
 	read := launch(t, parser).Exits(0)
-	if has(t, read, "keyup_calls gauge 1\n", "keyup_dropped counter 7\n"); strings.Contains(read, "unknown") {
+	if has(t, read, "keyup_calls gauge 1\n", "keyup_dropped counter 8\n"); strings.Contains(read, "unknown") {
 		t.Errorf("a metric has no type:\n%s", read)
 	}
 }

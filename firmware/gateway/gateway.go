@@ -45,7 +45,7 @@ type Station struct {
 func Groups(set *document.Set, user string) (groups []string) {
 	if profile := set.Profiles[user]; profile != nil {
 		for _, id := range profile.Groups {
-			if g := set.Groups[id]; g != nil && !g.Disabled && g.Member(user) != nil && len(groups) < MaxGroups {
+			if g := set.Groups[id]; g != nil && !g.Disabled && !g.PreconfiguredOnly && g.Member(user) != nil && len(groups) < MaxGroups {
 				groups = append(groups, id)
 			}
 		}

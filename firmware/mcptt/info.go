@@ -1,9 +1,11 @@
 package mcptt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/xmltree"
@@ -19,6 +21,7 @@ const (
 	Prearranged = "prearranged"
 	Chat        = "chat"
 	Private     = "private"
+	AdHoc       = "adhoc"
 )
 
 // A Flag is a boolean element, for which absent is not the same as false.
@@ -50,6 +53,11 @@ type Info struct {
 	ClientID        string
 	AlertReceived   Flag
 	NonAcknowledged []string
+
+	// Of ad hoc calls:
+	Criteria      string
+	EndToEnd      Flag
+	Preconfigured string
 }
 
 // The wrappers of F.1.3.
@@ -89,10 +97,28 @@ func (i *Info) params() []param {
 	}
 }
 
+// extensions are the children of <anyExt>.
+func (i *Info) extensions() []param {
+	return []param{
+		{"end-to-end-security", plain, (*string)(&i.EndToEnd)},
+		{"call-participants-criterias", plain, &i.Criteria},
+		{"preconfigured-group-id", plain, &i.Preconfigured},
+	}
+}
+
+// adHocIndications take the place of the usual two in an ad hoc call.
+func (i *Info) adHocIndications() []param {
+	return []param{{"adhoc-emergency-ind", plain, (*string)(&i.Emergency)}, {"adhoc-alert-ind", plain, (*string)(&i.Alert)}}
+}
+
+// Group is the one that a user is in a call by: the constituent, if the call is a
+// temporary group's.
+func (i Info) Group() string { return cmp.Or(i.AssociatedGroup, i.CallingGroup) }
+
 // Elements gives the values by the names of their elements, absent ones too.
 func (i Info) Elements() iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
-		for _, p := range i.params() {
+		for _, p := range append(i.params(), i.extensions()...) {
 			if !yield(p.name, *p.value) {
 				return
 			}
@@ -107,8 +133,17 @@ func (i Info) On(c dialog.Content) dialog.Content { return c.WithPart(InfoType, 
 func (i Info) Marshal() []byte {
 	root := infoNS.Root("mcpttinfo")
 	params := infoNS.Add(root, "mcptt-Params", "")
-	for _, p := range i.params() {
+	extensions, usual := i.extensions(), i
+	if i.SessionType == AdHoc {
+		extensions, usual.Emergency, usual.Alert = append(extensions, i.adHocIndications()...), "", ""
+	}
+	for _, p := range usual.params() {
 		p.write(params)
+	}
+	for _, p := range extensions {
+		if *p.value != "" {
+			p.write(infoNS.Need(params, "anyExt"))
+		}
 	}
 	for _, user := range i.NonAcknowledged {
 		param{nonAckedTag, asURI, &user}.write(infoNS.Need(params, "anyExt"))
@@ -156,11 +191,12 @@ func ParseInfo(body []byte) (Info, error) {
 	}
 	var i Info
 	params := xmltree.Child(root, "mcptt-Params")
-	for _, p := range append(i.params(), param{"mcptt-calling-user-identity", asURI, &i.CallingUser}) {
-		if err := p.read(xmltree.Child(params, p.name)); err != nil {
+	flags := []*string{(*string)(&i.Broadcast), (*string)(&i.EndToEnd), (*string)(&i.Emergency), (*string)(&i.Alert)}
+	for _, p := range slices.Concat(i.params(), i.extensions(), i.adHocIndications(), []param{{"mcptt-calling-user-identity", asURI, &i.CallingUser}}) {
+		if err := p.read(cmp.Or(xmltree.Child(params, p.name), xmltree.Child(params, "anyExt", p.name))); err != nil {
 			return Info{}, err
 		}
-		if p.wrapper == asBoolean || p.value == (*string)(&i.Broadcast) {
+		if p.wrapper == asBoolean || slices.Contains(flags, p.value) {
 			if value, ok := xmltree.Bool(*p.value); ok {
 				*p.value = fmt.Sprint(value)
 			} else if *p.value != "" {

@@ -41,7 +41,12 @@ func ParsePosition(text string) (*Position, error) {
 const half, whole = 1 << 23, 1 << 24
 
 // On adds the position, if it is known, as an emergency report.
-func (p *Position) On(c dialog.Content) dialog.Content {
+func (p *Position) On(c dialog.Content) dialog.Content { return p.report(c, "Emergency") }
+
+// Routine is On for a report that is for no emergency.
+func (p *Position) Routine(c dialog.Content) dialog.Content { return p.report(c, "NonEmergency") }
+
+func (p *Position) report(c dialog.Content, reportType string) dialog.Content {
 	if p == nil {
 		return c
 	}
@@ -51,7 +56,7 @@ func (p *Position) On(c dialog.Content) dialog.Content {
 	}
 	root := locationNS.Root("location-info")
 	report := locationNS.Add(root, "Report", "")
-	report.CreateAttr("ReportType", "Emergency")
+	report.CreateAttr("ReportType", reportType)
 	point := locationNS.Need(report, "CurrentLocation", "CurrentCoordinate")
 	for i, value := range []int{int(math.Floor(p.Longitude*whole/360)) & (whole - 1), latitude} {
 		e := locationNS.Add(point, []string{"longitude", "latitude"}[i], "")

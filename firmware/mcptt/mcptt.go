@@ -68,6 +68,27 @@ func RequiringTags(c dialog.Content) dialog.Content {
 	return c.With("Accept-Contact", "*;"+mcpttTag+";require;explicit").With("Accept-Contact", "*;"+icsiRef+";require;explicit")
 }
 
+// Asserted is the first SIP identity of P-Asserted-Identity, or "". Only its sender's
+// flow can make it worth anything.
+func Asserted(c dialog.Content) string {
+	for _, value := range c.List("P-Asserted-Identity") {
+		if id := Canonical(dialog.ParseValue(value).Text); strings.HasPrefix(id, "sip") {
+			return id
+		}
+	}
+	return ""
+}
+
+// ForAll is the content of a BYE that ends the call for everybody (RFC 3326).
+func ForAll(why string) dialog.Content {
+	return dialog.Content{}.With("Reason", dialog.Reason(200, why))
+}
+
+// IsForAll reports such a BYE.
+func IsForAll(m *dialog.Message) bool {
+	return m.Status == 0 && dialog.ParseValue(m.Header("Reason")).Params["cause"] == "200"
+}
+
 // HasFocus reports a Contact that claims the role of the controlling function.
 func HasFocus(c dialog.Content) bool { return dialog.ParseValue(c.Header("Contact")).Has("isfocus") }
 

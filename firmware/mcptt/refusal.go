@@ -33,6 +33,11 @@ func Refuse(status int, format string, args ...any) *Refusal {
 	return &Refusal{Status: status, Detail: fmt.Sprintf(format, args...)}
 }
 
+// Redirect is a 302 to another server and group (6.3.2.1.10).
+func Redirect(psi string, to Info) *Refusal {
+	return (&Refusal{Status: 302}).With("Contact", "<"+psi+">").WithInfo(to)
+}
+
 // A Refusal is a final response other than 2xx.
 type Refusal struct {
 	Status  int
@@ -85,6 +90,16 @@ var warningValue = regexp.MustCompile(`^\d{3} +\S+ +"(?:(\d{3})\b *)?(.*)"$`)
 
 // WarningOf returns a message's MCPTT warning code, or zero.
 func WarningOf(m *dialog.Message) Warning { return RefusalOf(m).Warning }
+
+// WarningsOf returns all of them.
+func WarningsOf(m *dialog.Message) (all []Warning) {
+	for _, value := range m.List("Warning") {
+		if w := WarningOf(&dialog.Message{Content: dialog.Content{}.With("Warning", value)}); w != 0 {
+			all = append(all, w)
+		}
+	}
+	return all
+}
 
 // RefusalOf reads a response. Warnings go by their number: the texts vary.
 func RefusalOf(m *dialog.Message) *Refusal {

@@ -43,16 +43,31 @@ const (
 	MayNotCallThisUser         Warning = 144
 	NoCalledParty              Warning = 145
 	NoCalleeSettings           Warning = 146
+	MayStartTemporary          Warning = 147
+	Regrouped                  Warning = 148
 	InfoPending                Warning = 149
 	InvalidCombination         Warning = 150
 	MayNotBeCalledByThisUser   Warning = 159
+	MayNotRegroup              Warning = 160
+	MayNotRemoveRegroup        Warning = 161
 	RequiredNotAffiliated      Warning = 162
-	PreconfiguredGroup         Warning = 167
 	NoSuchGroup                Warning = 163
+	RegroupIDInUse             Warning = 165
+	ConstituentInEmergency     Warning = 166
+	PreconfiguredGroup         Warning = 167
 	AlertOnPreconfigured       Warning = 168
+	RegroupInEmergency         Warning = 169
+	NotAuthorisedWithPeer      Warning = 179
+	NotAuthorisedByPeer        Warning = 180
 	FloorRequired              Warning = 181
 	FloorNotWanted             Warning = 182
 	CodecRequired              Warning = 183
+	MayNotMakeAdHocCalls       Warning = 184
+	MayNotInitiateAdHoc        Warning = 185
+	NoAdHocCalls               Warning = 186
+	NoAdHocParticipants        Warning = 187
+	MayNotJoinAdHoc            Warning = 188
+	TooManyForAdHoc            Warning = 189
 )
 
 // warnings is table 4.4.2-2 of Release 18, with the status that each goes with.

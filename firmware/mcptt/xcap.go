@@ -60,16 +60,39 @@ func ParseDiff(body []byte) (Diff, error) {
 
 // MarshalList writes a resource list (RFC 4826).
 func MarshalList(uris ...string) []byte {
+	entries := make([]Entry, len(uris))
+	for i, uri := range uris {
+		entries[i].URI = uri
+	}
+	return MarshalEntries(entries)
+}
+
+// An Entry of a resource list has a name for people.
+type Entry struct{ URI, Name string }
+
+// MarshalEntries is MarshalList with names.
+func MarshalEntries(entries []Entry) []byte {
 	root := listNS.Root("resource-lists")
 	list := listNS.Add(root, "list", "")
-	for _, uri := range uris {
-		listNS.Add(list, "entry", "").CreateAttr("uri", uri)
+	for _, e := range entries {
+		entry := listNS.Add(list, "entry", "")
+		entry.CreateAttr("uri", e.URI)
+		listNS.Set(entry, "display-name", e.Name)
 	}
 	return xmltree.Bytes(root)
 }
 
 // ParseList returns the URIs of all of a body's lists, nested ones too.
-func ParseList(body []byte) ([]string, error) {
+func ParseList(body []byte) (uris []string, err error) {
+	entries, err := ParseEntries(body)
+	for _, e := range entries {
+		uris = append(uris, e.URI)
+	}
+	return uris, err
+}
+
+// ParseEntries is ParseList with names.
+func ParseEntries(body []byte) ([]Entry, error) {
 	root, err := xmltree.Parse(body, "resource-lists")
 	if err != nil {
 		return nil, fmt.Errorf("resource-lists: %w", err)
@@ -77,13 +100,13 @@ func ParseList(body []byte) ([]string, error) {
 	return entriesOf(root), nil
 }
 
-func entriesOf(list *xmltree.Element) (uris []string) {
+func entriesOf(list *xmltree.Element) (entries []Entry) {
 	for _, e := range xmltree.Children(list, "*") {
 		if e.Tag == "entry" {
-			uris = append(uris, xmltree.Attr(e, "uri"))
+			entries = append(entries, Entry{xmltree.Attr(e, "uri"), xmltree.Text(e, "display-name")})
 		} else {
-			uris = append(uris, entriesOf(e)...)
+			entries = append(entries, entriesOf(e)...)
 		}
 	}
-	return uris
+	return entries
 }

@@ -57,14 +57,21 @@ func (m *Monitor) Alarms() []Alarm {
 	return slices.Clone(m.alarms)
 }
 
+// Same reports one alarm as two groups of a temporary group have it.
+func (a Alarm) Same(b Alarm, set *document.Set) bool {
+	first, second := set.Groups[a.Group], set.Groups[b.Group]
+	return a.User == b.User && (a.Group == b.Group || first != nil && second != nil && first.Into != "" && first.Into == second.Into)
+}
+
 // Acknowledge notes the first user to have seen an alarm.
-func (m *Monitor) Acknowledge(number uint64, by string) {
+func (m *Monitor) Acknowledge(seen Alarm, by string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	at := slices.IndexFunc(m.alarms, func(a Alarm) bool { return a.Number == number })
-	if at >= 0 && m.alarms[at].AcknowledgedBy == "" {
-		m.alarms[at].AcknowledgedBy = by
-		m.Note(incident.Acknowledged, by, m.alarms[at].Group, m.words(m.alarms[at].User))
+	for i, a := range m.alarms {
+		if a.AcknowledgedBy == "" && (a.Number == seen.Number || a.Group != seen.Group && a.Same(seen, m.library.Current())) {
+			m.alarms[i].AcknowledgedBy = by
+			m.Note(incident.Acknowledged, by, a.Group, m.words(a.User))
+		}
 	}
 }
 

@@ -19,9 +19,13 @@ type burst struct {
 // BurstStarted implements controlling.Observer. A private call's speech is never kept.
 func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.Tap, func()) {
 	b, began, set := &burst{talker: talker, feed: transcode.NewFeed()}, time.Now(), m.library.Current()
-	m.granted.Add(1)
 	m.feeding.Go(func() {
+		if call.Far {
+			b.feed.Run(func(relay.Tapped) {})
+			return
+		}
 		var speech take
+		m.granted.Add(1)
 		to, keep := call.Group, speech.add
 		if call.Callee != "" {
 			to, keep = map[bool]string{true: call.Callee, false: call.Caller}[talker == call.Caller], func(relay.Tapped) {}

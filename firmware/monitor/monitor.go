@@ -67,6 +67,11 @@ func Party(set *document.Set, id string) incident.Party {
 		p.Name = user.Name
 	} else if group := set.Groups[id]; group != nil {
 		p.Name = group.Name
+	} else if peer := set.PeerOf(id); peer != nil {
+		p.Name = mcptt.Name(id, peer.Domain) + " (" + peer.Domain + ")"
+	}
+	if claimed := controlling.Unvouched(id); claimed != id {
+		p.Name = claimed + ", by the word of " + document.DomainOf(id)
 	}
 	return p
 }

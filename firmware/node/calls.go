@@ -36,11 +36,13 @@ func (n *Node) startCalls(s Settings) (err error) {
 		return listenError("floor control", s.Listen, 0, err)
 	}
 	n.onClose(trunk.Floor.Close)
+	n.openFarSide(s)
 	if err := n.startControlling(s); err != nil {
 		return err
 	}
 	n.clients = participating.New(participating.Config{
 		Endpoint: n.endpoint, Controlling: n.calls, Trunk: trunk, Retrieve: n.cache.Retrieve, Phones: n.startPhones(), Log: s.Log,
+		Links: n.links, Far: n.forward, Authorise: n.patches.Authorise, Regroup: n.regroups.Message,
 		Events: map[string]participating.EventServer{mcptt.DiffEvent: xcap.NewNotifier(n.endpoint, n.Library, n.HTTP.Port()).Subscribe},
 	}, n.Library.Current())
 	n.Library.Watch(n.clients.Update)
@@ -55,7 +57,7 @@ func (n *Node) startCalls(s Settings) (err error) {
 // disk. If the power goes before it is written, its client raises it again.
 func (n *Node) startControlling(s Settings) error {
 	changed := make(chan struct{}, 1)
-	config := controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log, Observer: n.monitor, Changed: func() {
+	config := controlling.Config{IP: s.Listen, Relay: n.relay, MaxCalls: s.MaxCalls, Log: s.Log, Observer: n.monitor, Network: n.patches, Changed: func() {
 		select {
 		case changed <- struct{}{}:
 		default:

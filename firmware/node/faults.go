@@ -45,6 +45,7 @@ func (n *Node) faults() (faults []string) {
 	for _, text := range n.troubles.reported.Range {
 		faults = append(faults, text.(string))
 	}
+	faults = append(faults, n.alone()...)
 	slices.Sort(faults)
 	return faults
 }

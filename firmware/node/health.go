@@ -9,6 +9,7 @@ import (
 
 	"keyup/firmware/gateway/radio"
 	"keyup/firmware/panel"
+	"keyup/firmware/server/link"
 	"keyup/firmware/server/upstream"
 	"keyup/images/system"
 )
@@ -25,6 +26,8 @@ type Health struct {
 	Emergencies int               `json:"emergencies"` // groups in which one, a peril or an alert stands
 	Memory      int               `json:"memory_bytes"`
 	Dropped     Dropped           `json:"dropped"`
+	Key         string            `json:"key"`
+	Peers       []link.Status     `json:"peers,omitempty"`
 	Cache       []upstream.Status `json:"cache,omitempty"`
 	Panel       *panel.Status     `json:"panel,omitempty"`
 	Radio       *radio.Status     `json:"radio,omitempty"`
@@ -40,14 +43,20 @@ type Dropped struct {
 	SpeechMalformed uint64 `json:"speech_malformed"`
 	SpeechNoFloor   uint64 `json:"speech_no_floor"`
 	SpeechUnsent    uint64 `json:"speech_unsent"`
+	UnknownPeer     uint64 `json:"unknown_peer"`
 }
 
 // Health is ready if calls can be made. Other faults do not stop them.
 func (n *Node) Health() Health {
 	sip, calls, speech := n.endpoint.Stats(), n.calls.Stats(), n.relay.Stats()
-	h := Health{Faults: []string{}, Calls: calls.Calls, Emergencies: len(n.calls.Conditions()), Cache: n.cache.Status(), Dropped: Dropped{
-		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, speech.Malformed, speech.Refused, speech.Unsent,
+	h := Health{Faults: []string{}, Calls: calls.Calls, Cache: n.cache.Status(), Key: n.links.Fingerprint(), Peers: n.links.Status(), Dropped: Dropped{
+		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, speech.Malformed, speech.Refused, speech.Unsent, n.links.Strangers(),
 	}}
+	for id := range n.calls.Conditions() {
+		if g := n.Library.Current().Groups[id]; g == nil || !g.IsPatch() {
+			h.Emergencies++
+		}
+	}
 	clients := make(chan int, 1)
 	n.endpoint.Loop().Post(func() { clients <- n.clients.Clients() })
 	select {

@@ -37,7 +37,7 @@ func (n *Node) serveHTTP(listener net.Listener, s Settings) {
 	}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /healthz", n.serveHealth)
-	routes.Handle(xcap.Root, xcap.NewServer(n.Library, n.log))
+	routes.Handle(xcap.Root, xcap.NewServer(n.Library, n.regroups, n.log))
 	routes.Handle(admin.Root, admin.New(administration))
 	routes.Handle("/", pages)
 	var serving sync.RWMutex // the server forgets a connection that has become a WebSocket
@@ -79,7 +79,7 @@ func (n *Node) console(adminSecret string) *console.Console {
 	})
 	n.background(gate.Run)
 	return console.New(console.Config{
-		Library: n.Library, Calls: n.calls, Monitor: n.monitor, Incidents: n.Incidents, Gate: gate, Authority: n.authority,
+		Library: n.Library, Calls: n.calls, Monitor: n.monitor, Incidents: n.Incidents, Gate: gate, Authority: n.authority, Links: n.links, Regroups: n.regroups,
 		Browsers: &browser.Server{Gateway: n.gateway, Alarms: n.monitor.Alarms, Log: n.log},
 		Health:   func() any { return n.Health() }, Metrics: n.writeMetrics, Outside: n.outside,
 	})

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"io"
 	"reflect"
+	"slices"
+
+	"keyup/firmware/server/link"
 )
 
 // writeMetrics writes Prometheus's text format. No label holds a user's text.
@@ -19,6 +22,7 @@ func (n *Node) writeMetrics(w io.Writer) {
 	metric("gauge", "faults", "Faults that /healthz lists.", len(h.Faults))
 	metric("gauge", "clients", "Devices logged on.", h.Clients)
 	metric("gauge", "stations", "Browsers and desk phones on groups.", n.gateway.Stations())
+	metric("gauge", "peers_down", "Peers of the plan that there is no link to.", len(slices.DeleteFunc(h.Peers, func(p link.Status) bool { return p.Up })))
 	metric("gauge", "calls", "Calls going on.", h.Calls)
 	metric("gauge", "alarms", "Users with an emergency, a peril or an alert standing, once for each group.", len(n.monitor.Alarms()))
 	metric("gauge", "memory_bytes", "Resident memory.", h.Memory)

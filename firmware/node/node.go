@@ -72,8 +72,9 @@ type Node struct {
 	monitor   *monitor.Monitor
 	gateway   *gateway.Gateway
 	authority *https.Authority
-	closers   []func()
-	troubles  troubles
+	farSide
+	closers  []func()
+	troubles troubles
 }
 
 // Start returns once calls can be made. All that can fail comes before the plan
@@ -116,7 +117,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if err := n.Apply(s.Plan, func(_ *document.Set, secrets []plan.Secret) { n.Secrets = secrets }); err != nil {
 		return nil, err
 	}
-	n.endpoint.Serve(n.clients)
+	n.serveSIP()
 	n.background(n.cache.Run)
 	if serve, err := control.Listen(s.Data, n.Library); err == nil {
 		n.background(serve)

@@ -28,7 +28,7 @@ func DescribeSecrets(secrets []Secret) string {
 }
 
 // Apply makes set say what the plan says. Users and groups that the plan lacks
-// are removed. What a plan cannot state, such as a group's rules, is kept.
+// are removed. What a plan cannot state, such as a group's rules or a temporary group, is kept.
 func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 	old := *set
 	set.Groups, set.Profiles, set.Accounts = map[string]*document.Group{}, map[string]*document.Profile{}, map[string]document.Account{}
@@ -41,6 +41,7 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 		}
 	}
 	set.Radio = p.radioSettings()
+	p.applyLinks(set)
 	set.RecordingLimit = cmp.Or(p.Recording, &Recording{}).MaxMegabytes
 	var err error
 	if set.Service, err = document.WriteService(old.Service, p.Domain, p.service()); err != nil {
@@ -67,6 +68,13 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 			return nil, fmt.Errorf("group %s: %w", g.ID, err)
 		}
 	}
+	for id, g := range old.Groups {
+		if g.Temporary && (set.Groups[id] != nil || set.Profiles[id] != nil) {
+			return nil, fmt.Errorf("%s is the ID of a temporary group; dissolve that first", mcptt.Name(id, p.Domain))
+		} else if g.Temporary && old.Cached[id] == "" && old.Domain == p.Domain {
+			set.Groups[id] = g
+		}
+	}
 	return secrets, p.applyUpstreams(&old, set)
 }
 
@@ -75,7 +83,7 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 func (p *Plan) applyUpstreams(old, set *document.Set) error {
 	set.Upstreams, set.Cached = nil, map[string]string{}
 	for _, u := range p.Upstreams {
-		now, was := document.Upstream{Domain: u.Domain, SIP: u.address(), User: mcptt.Name(mcptt.ID(u.User, u.Domain), u.Domain)}, old.Upstream(u.Domain)
+		now, was := document.Upstream{Domain: u.Domain, SIP: sipAddress(u.SIP), User: mcptt.Name(mcptt.ID(u.User, u.Domain), u.Domain)}, old.Upstream(u.Domain)
 		switch {
 		case u.Secret != "":
 			now.Hash = document.HashSecret(now.User, u.Domain, u.Secret)
@@ -106,7 +114,9 @@ func newSecret() string {
 func (p *Plan) service() document.ServiceSettings {
 	s := document.ServiceSettings{AdHoc: document.AdHoc{Enabled: true}}
 	if p.AdHoc != nil {
-		s.AdHoc = document.AdHoc{Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants}
+		s.AdHoc = document.AdHoc{
+			Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants, HangTime: p.AdHoc.HangTime, MaxDuration: p.AdHoc.MaxDuration,
+		}
 	}
 	if p.Emergency != nil {
 		s.EmergencyLimit = p.Emergency.TimeLimit
@@ -147,6 +157,7 @@ func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSett
 		MaxParticipants: g.MaxParticipants, MinToStart: g.MinToStart, MinAffiliated: g.MinAffiliated,
 		HangTime: g.HangTime, TalkLimit: g.TalkLimit, MaxDuration: g.MaxDuration,
 		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon", Record: g.Record, Dial: g.Dial, ICS205: g.ICS205,
+		PreconfiguredOnly: g.Preconfigured,
 	}
 	required, receiveOnly := p.idSet(g.Required), p.idSet(g.ReceiveOnly)
 	for _, name := range g.Members {

@@ -2,7 +2,6 @@ package plan
 
 import (
 	"fmt"
-	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -75,8 +74,10 @@ func (p *Plan) check() *fault {
 	for i := 0; i < len(p.Upstreams) && c.fault == nil; i++ {
 		c.upstream(&p.Upstreams[i], place{"upstreams", i})
 	}
-	if p.AdHoc != nil {
+	if c.links(); p.AdHoc != nil {
 		c.count(p.AdHoc.MaxParticipants, place{"adhoc", "max-participants"})
+		c.duration(p.AdHoc.HangTime, place{"adhoc", "hang-time"})
+		c.duration(p.AdHoc.MaxDuration, place{"adhoc", "max-duration"})
 	}
 	if p.Emergency != nil {
 		c.duration(p.Emergency.TimeLimit, place{"emergency", "time-limit"})
@@ -222,25 +223,17 @@ func (c *checker) channel(g *Group, at place) {
 }
 
 func (c *checker) upstream(u *Upstream, at place) {
-	u.Domain, u.SIP, u.User = keyword(u.Domain), strings.TrimSpace(u.SIP), strings.TrimSpace(u.User)
+	u.Domain, u.User = keyword(u.Domain), strings.TrimSpace(u.User)
 	c.require(domainForm.MatchString(u.Domain), at.at("domain"), "an upstream needs its domain, such as: domain: hq.example")
 	c.require(c.ids[u.Domain] == "", at.at("domain"), "there is already an upstream for %s", u.Domain)
 	c.ids[u.Domain] = "upstream"
-	c.require(u.address().Port() != 0, at.at("sip"), "sip is %.40q, but must be an IP address, with its port unless that is 5060", u.SIP)
+	c.sip(&u.SIP, at)
 	c.wellFormed(u.User, at.at("user"))
 	c.require(len(u.Secret) <= maxText, at.at("secret"), "the secret is longer than %d bytes", maxText)
 	c.require(len(u.Groups) <= document.MaxCached, at.at("groups"), "an upstream has more than %d groups", document.MaxCached)
 	for i, name := range u.Groups {
 		c.declare(mcptt.ID(strings.TrimSpace(name), u.Domain), "cached group", at.at("groups", i))
 	}
-}
-
-func (u *Upstream) address() netip.AddrPort {
-	if ip, err := netip.ParseAddr(u.SIP); err == nil {
-		return netip.AddrPortFrom(ip, 5060)
-	}
-	address, _ := netip.ParseAddrPort(u.SIP)
-	return address
 }
 
 func (c *checker) duration(d time.Duration, at place) {
@@ -262,7 +255,7 @@ func (c *checker) panel(panel *Panel, at place) {
 
 // usable checks a group of the panel or the radio, whose user is a member of own.
 func (c *checker) usable(part, user, group string, own []string, at place) {
-	if id := c.plan.id(group); c.ids[id] != "cached group" { // only its upstream knows the members
+	if id := c.plan.id(group); c.ids[id] != "cached group" && (c.ids[id] != "" || c.ids[document.DomainOf(id)] != "peer") { // only its home knows the members
 		c.require(c.ids[id] == "group", at, "the %s's group %.40q is not one of the groups", part, group)
 		c.require(slices.Contains(own, id), at, "the %s's user %s is not a member of %s", part, user, group)
 	}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,8 +14,8 @@ import (
 	"keyup/storage/yamlfile"
 )
 
-// ErrAbsent is for a user or a group that the plan does not have.
-var ErrAbsent = errors.New("the plan has no such user or group")
+// ErrAbsent is for what the plan does not have.
+var ErrAbsent = errors.New("the plan has no such user, group or peer")
 
 // JSON is the plan with the keys and values of its file.
 func (p *Plan) JSON() []byte {
@@ -101,20 +102,24 @@ func (p *Plan) Enrol(user string, groups []string) error {
 	return nil
 }
 
-// RemoveUser also takes the user out of all groups.
-func (p *Plan) RemoveUser(id string) error {
-	before := len(p.Users)
-	if p.Users = slices.DeleteFunc(p.Users, func(u User) bool { return p.id(u.ID) == p.id(id) }); len(p.Users) == before {
-		return ErrAbsent
-	}
-	return p.Enrol(id, nil)
-}
-
-// RemoveGroup removes one.
-func (p *Plan) RemoveGroup(id string) error {
-	before := len(p.Groups)
-	if p.Groups = slices.DeleteFunc(p.Groups, func(g Group) bool { return p.id(g.ID) == p.id(id) }); len(p.Groups) == before {
+func remove[T any](list *[]T, is func(T) bool) error {
+	before := len(*list)
+	if *list = slices.DeleteFunc(*list, is); len(*list) == before {
 		return ErrAbsent
 	}
 	return nil
+}
+
+// RemoveUser also takes the user out of all groups.
+func (p *Plan) RemoveUser(id string) error {
+	return cmp.Or(remove(&p.Users, func(u User) bool { return p.id(u.ID) == p.id(id) }), p.Enrol(id, nil))
+}
+
+// RemoveGroup also takes it from the peers.
+func (p *Plan) RemoveGroup(id string) error {
+	is := func(name string) bool { return p.id(name) == p.id(id) }
+	for i := range p.Peers {
+		p.Peers[i].Groups = slices.DeleteFunc(p.Peers[i].Groups, is)
+	}
+	return remove(&p.Groups, func(g Group) bool { return is(g.ID) })
 }

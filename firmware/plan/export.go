@@ -21,7 +21,7 @@ func Of(set *document.Set) *Plan {
 		p.Users = append(p.Users, UserOf(set.Profiles[id], p.Domain))
 	}
 	for _, id := range slices.Sorted(maps.Keys(set.Groups)) {
-		if set.Cached[id] == "" {
+		if set.Cached[id] == "" && !set.Groups[id].Temporary {
 			p.Groups = append(p.Groups, GroupOf(set.Groups[id], p.Domain))
 			// In a plan, a short name is a promise that there is such a user.
 			for i, m := range set.Groups[id].Members {
@@ -41,7 +41,7 @@ func frameOf(set *document.Set) *Plan {
 		p.Upstreams = append(p.Upstreams, Upstream{Domain: u.Domain, SIP: u.SIP.String(), User: u.User, Groups: names(u.Groups, u.Domain)})
 	}
 	if s := set.Service; s != nil && s.AdHoc != (document.AdHoc{Enabled: true}) {
-		p.AdHoc = &AdHoc{Enabled: new(s.AdHoc.Enabled), MaxParticipants: s.AdHoc.MaxParticipants}
+		p.AdHoc = &AdHoc{Enabled: new(s.AdHoc.Enabled), MaxParticipants: s.AdHoc.MaxParticipants, HangTime: s.AdHoc.HangTime, MaxDuration: s.AdHoc.MaxDuration}
 	}
 	if s := set.Service; s != nil && s.EmergencyLimit != 0 {
 		p.Emergency = &Emergency{TimeLimit: s.EmergencyLimit}
@@ -57,13 +57,14 @@ func frameOf(set *document.Set) *Plan {
 		}
 	}
 	p.Radio = radioOf(set)
+	p.readLinks(set)
 	return p
 }
 
 // mayUse reports whether a plan could give the group to the user's panel or radio.
 func mayUse(set *document.Set, user, group string) bool {
 	listed := slices.Contains(set.Upstream(set.UpstreamOf(group)).Groups, group)
-	return listed || set.Groups[group] != nil && set.Groups[group].Member(user) != nil
+	return listed || set.PeerOf(group) != nil || set.Groups[group] != nil && set.Groups[group].Member(user) != nil
 }
 
 func names(ids []string, domain string) (short []string) {
@@ -98,7 +99,7 @@ func GroupOf(d *document.Group, domain string) Group {
 		ID: mcptt.Name(d.ID, domain), Name: d.Name, Members: []string{}, RequiredTimeout: d.RequiredTimeout,
 		MinToStart: d.MinToStart, MinAffiliated: d.MinAffiliated, MaxParticipants: d.MaxParticipants,
 		TalkLimit: d.TalkLimit, HangTime: d.HangTime, MaxDuration: d.MaxDuration, Disabled: d.Disabled,
-		Record: d.Record, Dial: d.Dial, ICS205: d.ICS205,
+		Record: d.Record, Dial: d.Dial, ICS205: d.ICS205, Preconfigured: d.PreconfiguredOnly,
 	}
 	if !d.Prearranged {
 		g.Type = mcptt.Chat

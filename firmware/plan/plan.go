@@ -24,6 +24,8 @@ type Plan struct {
 	Users     []User     `yaml:"users,omitempty"`
 	Groups    []Group    `yaml:"groups,omitempty"`
 	Upstreams []Upstream `yaml:"upstreams,omitempty"`
+	Peers     []Peer     `yaml:"peers,omitempty"`
+	Core      *Core      `yaml:"core,omitempty,flow"`
 	Emergency *Emergency `yaml:"emergency,omitempty,flow"`
 	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
 	Recording *Recording `yaml:"recording,omitempty,flow"`
@@ -67,6 +69,7 @@ type Group struct {
 	HangTime        time.Duration    `yaml:"hang-time,omitempty"`
 	MaxDuration     time.Duration    `yaml:"max-duration,omitempty"`
 	Disabled        bool             `yaml:"disabled,omitempty"`
+	Preconfigured   bool             `yaml:"preconfigured,omitempty"`
 	Record          bool             `yaml:"record,omitempty"`
 	Dial            string           `yaml:"dial,omitempty"`
 	ICS205          document.Channel `yaml:"ics205,omitempty,flow"`
@@ -88,8 +91,10 @@ type Emergency struct {
 
 // AdHoc goes into the service configuration.
 type AdHoc struct {
-	Enabled         *bool `yaml:"enabled"`
-	MaxParticipants int   `yaml:"max-participants,omitempty"`
+	Enabled         *bool         `yaml:"enabled"`
+	MaxParticipants int           `yaml:"max-participants,omitempty"`
+	HangTime        time.Duration `yaml:"hang-time,omitempty"`
+	MaxDuration     time.Duration `yaml:"max-duration,omitempty"`
 }
 
 // Recording is about the groups that are recorded.

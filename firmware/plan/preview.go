@@ -79,6 +79,14 @@ func groupChanges(id string, old, now *document.Set) []string {
 		return nil
 	}
 	after := GroupOf(is, now.Domain)
+	switch regrouped := was != nil && (was.Into != is.Into || !slices.Equal(was.Constituents, is.Constituents)); {
+	case is.IsPatch():
+		return []string{"a patch of " + strings.Join(names(is.Constituents, now.Domain), ", ")}
+	case regrouped && is.Into == "":
+		return []string{"no longer patched"}
+	case regrouped:
+		return []string{"patched: " + strings.Join(names(is.Constituents, now.Domain), ", ")}
+	}
 	if was == nil {
 		after.ICS205 = document.Channel{}
 		changes := differences(Group{ID: after.ID}, after)

@@ -87,7 +87,7 @@ func (c *conversation) begin() {
 	case c.begun:
 	case c.Cancel:
 		c.settled = time.After(settleTime)
-	case c.Emergency && c.Call == "":
+	case c.Emergency && c.Group != "":
 		c.client.Raise(mcptt.Emergency, false, c.Play != "")
 	case c.Play != "":
 		c.client.Press()
@@ -113,11 +113,11 @@ func (c *conversation) told(e client.Event) error {
 	case client.Ringing:
 		c.client.Answer()
 	case client.Joined:
-		if e.Private && c.Call != "" {
+		if e.Private && c.Group == "" {
 			c.begin()
 		}
 	case client.Left:
-		c.finished = c.finished || e.Private && c.Call != ""
+		c.finished = c.finished || e.Private && c.Group == ""
 		failed = c.finished && e.Why != ""
 	case client.Granted:
 		c.talking = true
@@ -144,5 +144,7 @@ func (c *conversation) loggedOn() {
 	}
 	if c.Call != "" {
 		c.client.Call(c.Call, client.Calling{Emergency: c.Emergency})
+	} else if c.Group == "" {
+		c.client.Gather(c.AdHoc, c.Criteria, c.Emergency)
 	}
 }

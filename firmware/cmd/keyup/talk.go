@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strings"
 	"time"
 
 	"golang.org/x/term"
@@ -23,13 +24,15 @@ import (
 )
 
 type talkCommand struct {
-	Node   string        `help:"The node's SIP address." placeholder:"HOST:PORT" required:""`
-	User   string        `help:"Who to log on as. The secret comes from KEYUP_SECRET, or a prompt." placeholder:"ID" required:""`
-	Group  string        `help:"The group to talk and listen on." placeholder:"ID" required:"" xor:"party"`
-	Call   string        `help:"Instead of a group: make a private call to this user." placeholder:"ID" required:"" xor:"party"`
-	Play   string        `help:"Take the floor and say this." placeholder:"IN.wav"`
-	Record string        `help:"Save the speech that is heard, without the pauses between talkers." placeholder:"OUT.wav"`
-	For    time.Duration `help:"Stay so long after logging on. Otherwise: until --play is sent, or else until Ctrl-C." placeholder:"DURATION"`
+	Node     string        `help:"The node's SIP address." placeholder:"HOST:PORT" required:""`
+	User     string        `help:"Who to log on as. The secret comes from KEYUP_SECRET, or a prompt." placeholder:"ID" required:""`
+	Group    string        `help:"The group to talk and listen on." placeholder:"ID" required:"" xor:"party"`
+	Call     string        `help:"Instead of a group: make a private call to this user." placeholder:"ID" required:"" xor:"party"`
+	AdHoc    []string      `help:"Instead of a group: make an ad hoc call to these users." name:"adhoc" placeholder:"ID" required:"" xor:"party"`
+	Criteria string        `help:"Instead of a group: make an ad hoc call to all with these tags, or near a place." placeholder:"TEXT" required:"" xor:"party"`
+	Play     string        `help:"Take the floor and say this." placeholder:"IN.wav"`
+	Record   string        `help:"Save the speech that is heard, without the pauses between talkers." placeholder:"OUT.wav"`
+	For      time.Duration `help:"Stay so long after logging on. Otherwise: until --play is sent, or else until Ctrl-C." placeholder:"DURATION"`
 
 	Emergency bool `help:"Declare an emergency, with an alert. It stands until it is cancelled." xor:"urgency"`
 	Cancel    bool `help:"Cancel this user's emergency in the group, or else the others', and end." xor:"urgency"`
@@ -80,10 +83,10 @@ func (c *conversation) prepare(ctx context.Context) (login client.Login, err err
 	switch {
 	case c.For < 0:
 		return login, errors.New("--for: the duration is negative")
-	case c.Group+c.Call == "":
-		return login, errors.New("the ID of --group or --call is empty")
-	case c.Cancel && (c.Call != "" || c.Play != ""):
-		return login, errors.New("--cancel goes with neither --call nor --play")
+	case c.Group+c.Call+c.Criteria+strings.Join(c.AdHoc, "") == "":
+		return login, errors.New("the ID of --group or --call is empty, or --adhoc or --criteria is")
+	case c.Cancel && (c.Group == "" || c.Play != ""):
+		return login, errors.New("--cancel goes only with --group, and not with --play")
 	}
 	if login.Node, err = resolve(c.Node); err != nil {
 		return login, fmt.Errorf("--node: %w", err)

@@ -1,6 +1,6 @@
 // What the pages use of docs/openapi.yaml.
 
-type Ability = "talk" | "watch" | "cut-off" | "cancel" | "edit" | "maintain";
+type Ability = "talk" | "watch" | "cut-off" | "cancel" | "regroup" | "edit" | "maintain";
 interface Party { id: string; name?: string }
 interface Me { user: Party; abilities: Ability[] }
 
@@ -24,6 +24,16 @@ interface BoardGroup extends Party {
   member_count: number;
   recorded?: boolean;
   disabled?: boolean;
+  patch?: string;
+}
+
+interface Patch extends Party { groups: Party[]; apart: string[] }
+interface Links {
+  key: string;
+  peers: { domain: string; key?: string; up: boolean; problem?: string; groups: Party[] }[];
+  found: { domain: string; key: string; sip: string }[];
+  search_seconds_left: number;
+  fault?: string;
 }
 
 interface Health {
@@ -41,6 +51,7 @@ interface Board {
   domain: string;
   groups: BoardGroup[];
   more_groups?: number;
+  patches: Patch[];
   alarms: Alarm[];
   last_entry: number;
   health?: Health;
@@ -54,7 +65,8 @@ interface Outcome { changes: string[]; notes?: string[]; secrets?: Record<string
 
 /** A user or a group, with the keys of the plan file. */
 interface PlanEntry extends Party { members?: string[]; [key: string]: unknown }
-interface Plan { domain: string; users?: PlanEntry[]; groups?: PlanEntry[] }
+interface PlanPeer { domain: string; key?: string; groups?: string[] }
+interface Plan { domain: string; users?: PlanEntry[]; groups?: PlanEntry[]; peers?: PlanPeer[] }
 
 interface StationGroup extends Party { talker?: Party; problem?: string }
 interface Key { press: number; floor: "idle" | "asking" | "queued" | "granted" | "refused"; place?: number; why?: string }
@@ -67,6 +79,8 @@ interface StationState {
   key: Key;
   groups: StationGroup[];
   private?: StationGroup;
+  ad_hoc?: boolean;
+  call_failed?: string;
   alarms: Alarm[];
   pending: boolean;
   forbidden?: string;

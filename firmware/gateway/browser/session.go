@@ -32,13 +32,15 @@ const (
 
 // A message is from the page.
 type message struct {
-	Type      string  `json:"type"`
-	SDP       string  `json:"sdp"`
-	Group     string  `json:"group"`
-	Muted     bool    `json:"muted"`
-	Press     int     `json:"press"`
-	Latitude  float64 `json:"latitude"`
-	Longitude float64 `json:"longitude"`
+	Type      string   `json:"type"`
+	SDP       string   `json:"sdp"`
+	Group     string   `json:"group"`
+	Muted     bool     `json:"muted"`
+	Press     int      `json:"press"`
+	Users     []string `json:"users"`
+	Criteria  string   `json:"criteria"`
+	Latitude  float64  `json:"latitude"`
+	Longitude float64  `json:"longitude"`
 }
 
 type answer struct {
@@ -193,8 +195,12 @@ func (x *session) obey(m message) {
 	case "cancel":
 		x.view.forbidden = ""
 		x.station.CancelOwn()
+	case "gather":
+		x.view.callFailed = ""
+		x.station.Gather(m.Users, m.Criteria, false)
 	case "hang-up":
-		x.station.HangUp()
+		x.view.callFailed = ""
+		x.station.EndForAll()
 	}
 }
 

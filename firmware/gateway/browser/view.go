@@ -12,15 +12,17 @@ import (
 
 // state is all that a page shows. It is sent whole.
 type state struct {
-	Type     string         `json:"type"`
-	User     incident.Party `json:"user"`
-	Online   bool           `json:"online"`
-	Sound    bool           `json:"sound"`
-	Selected string         `json:"selected,omitempty"`
-	Key      key            `json:"key"`
-	Groups   []groupState   `json:"groups"`
-	Private  *groupState    `json:"private,omitempty"`
-	Alarms   []alarm        `json:"alarms"`
+	Type       string         `json:"type"`
+	User       incident.Party `json:"user"`
+	Online     bool           `json:"online"`
+	Sound      bool           `json:"sound"`
+	Selected   string         `json:"selected,omitempty"`
+	Key        key            `json:"key"`
+	Groups     []groupState   `json:"groups"`
+	Private    *groupState    `json:"private,omitempty"`
+	AdHoc      bool           `json:"ad_hoc,omitempty"` // Private is that
+	CallFailed string         `json:"call_failed,omitempty"`
+	Alarms     []alarm        `json:"alarms"`
 	// Pending says that the node has yet to confirm the user's own emergency.
 	Pending   bool   `json:"pending"`
 	Forbidden string `json:"forbidden,omitempty"`
@@ -47,12 +49,14 @@ type alarm struct {
 
 // A view is what a station's events add up to.
 type view struct {
-	online    bool
-	selected  int
-	groups    []party
-	private   *party
-	key       key
-	forbidden string
+	online     bool
+	selected   int
+	groups     []party
+	private    *party
+	adHoc      bool
+	callFailed string
+	key        key
+	forbidden  string
 }
 
 type party struct {
@@ -94,6 +98,7 @@ func (v *view) learn(e client.Event) {
 	case client.Joined, client.Left:
 		if p.talker = ""; e.Private {
 			v.private = map[client.Kind]*party{client.Joined: {name: e.Group}}[e.Kind]
+			v.adHoc, v.callFailed = e.AdHoc, e.Why
 		}
 	case client.Hearing, client.Quiet:
 		p.talker = e.Talker
@@ -118,7 +123,7 @@ func (v *view) learn(e client.Event) {
 // state has the alarms as the console does, with their times and acknowledgements.
 func (v *view) state(set *document.Set, user string, alarms []monitor.Alarm, sound bool) state {
 	s := state{
-		Type: "state", User: monitor.Party(set, user), Online: v.online, Sound: sound, Key: v.key, Forbidden: v.forbidden,
+		Type: "state", User: monitor.Party(set, user), Online: v.online, Sound: sound, Key: v.key, Forbidden: v.forbidden, CallFailed: v.callFailed,
 		Groups: []groupState{}, Alarms: []alarm{},
 	}
 	show := func(p party) groupState {
@@ -134,7 +139,7 @@ func (v *view) state(set *document.Set, user string, alarms []monitor.Alarm, sou
 		}
 	}
 	if v.private != nil {
-		s.Private = new(show(*v.private))
+		s.Private, s.AdHoc = new(show(*v.private)), v.adHoc
 	}
 	for _, a := range alarms {
 		if v.place(mcptt.Name(a.Group, set.Domain)) >= 0 {

@@ -13,17 +13,21 @@ import (
 // admit is 10.1.1.4.2 from step 4 on, and the like for chat and private calls. It
 // returns the call to join, which may be new. The caller holds f.mu.
 func (f *Function) admit(r Request) (c *call, o emergency.Outcome, refusal *mcptt.Refusal) {
+	if e, is := r.Client.(edge); is {
+		return f.admitEdge(e, r)
+	}
 	group, refusal := f.groupFor(r)
 	if refusal != nil {
 		return nil, o, refusal
 	}
-	if o = f.decide(r.Client, group, r.Private != nil, r.Request); o.Refusal != nil { // steps 9 to 11
-		if r.Private == nil {
+	lasting := group.Source != nil
+	if o = f.decide(r.Client, emergency.Actor{Group: group, Private: r.Private != nil, AdHoc: !lasting && r.Private == nil}, r.Request); o.Refusal != nil { // steps 9 to 11
+		if lasting {
 			f.apply(group.ID, o, r.Client, r.Request)
 		}
 		return nil, o, o.Refusal
 	}
-	if c = f.calls[group.ID]; r.Private == nil {
+	if c = f.calls[group.ID]; lasting {
 		refusal = f.mayEnter(r, group, c != nil, o.Urgency != mcptt.Normal)
 	}
 	if refusal == nil && c == nil {
@@ -38,13 +42,19 @@ func (f *Function) admit(r Request) (c *call, o emergency.Outcome, refusal *mcpt
 func (f *Function) groupFor(r Request) (*document.Group, *mcptt.Refusal) {
 	user, id := r.Client.User(), r.Info.RequestURI
 	switch c := f.sessions[r.Session]; {
-	case f.documents.Profiles[user] == nil:
+	case f.documents.Profile(user) == nil:
 		return nil, mcptt.UnknownUser.Refusal()
 	case r.Private != nil:
 		return f.pair(r)
+	case r.AdHoc != nil:
+		return f.meeting(r), nil
 	case r.Session == "":
 	case c == nil || c.private != nil:
 		return nil, mcptt.NoSuchCall.Refusal()
+	case c.adHoc != nil && c.adHoc.Member(user) == nil:
+		return nil, mcptt.MayNotJoinAdHoc.Refusal()
+	case c.adHoc != nil:
+		return c.adHoc, nil
 	default:
 		id = c.groupID
 	}
@@ -53,11 +63,14 @@ func (f *Function) groupFor(r Request) (*document.Group, *mcptt.Refusal) {
 
 // pair makes a group of a private call's two users.
 func (f *Function) pair(r Request) (*document.Group, *mcptt.Refusal) {
-	callee, times := f.documents.Profiles[r.Private.Callee], f.documents.Service.Private
+	callee, times := f.documents.Profile(r.Private.Callee), f.documents.Service.Private
 	if callee == nil {
 		return nil, mcptt.NoCalledParty.Refusal()
 	}
-	group := document.Pair(newSession(), f.documents.Profiles[r.Client.User()], callee)
+	caller := f.documents.Profile(r.Client.User())
+	group := document.Meeting(document.GroupSettings{
+		ID: NewSession(), Prearranged: true, Members: []document.Member{{ID: caller.ID, Priority: caller.Priority}, {ID: callee.ID, Priority: callee.Priority}},
+	})
 	if group.HangTime, group.MaxDuration = times.Hang, times.MaxWithFloor; !r.Offer.Floor.IsValid() {
 		group.MaxDuration = times.MaxWithoutFloor
 	}
@@ -102,7 +115,7 @@ func (f *Function) makeRoom() {
 	}
 }
 
-// retrieve is 6.3.5.2 for a group that is not regrouped.
+// retrieve is step 5 of 6.3.5.2. A temporary group is entered by a constituent.
 func retrieve(documents *document.Set, id, user, sessionType string) (*document.Group, *mcptt.Refusal) {
 	group := documents.Groups[id]
 	switch {
@@ -112,7 +125,7 @@ func retrieve(documents *document.Set, id, user, sessionType string) (*document.
 		return nil, mcptt.NoGroupDocument.Refusal()
 	case group.Disabled:
 		return nil, mcptt.GroupDisabled.Refusal()
-	case group.Member(user) == nil:
+	case group.Member(user) == nil || group.IsPatch():
 		return nil, mcptt.NotAMember.Refusal()
 	case sessionType != "" && sessionType != group.SessionType() && group.Prearranged:
 		return nil, mcptt.GroupIsPrearranged.Refusal()

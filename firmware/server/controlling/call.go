@@ -31,28 +31,33 @@ type call struct {
 	log      *slog.Logger
 	groupID  string
 	session  string
-	private  *Private // nil for a group call
-	duplex   bool     // a private call without floor control
+	private  *Private        // nil for a group call
+	adHoc    *document.Group // nil unless it is an ad hoc call
+	patch    bool            // it is a temporary group's, and its participants are groups
+	duplex   bool            // a private call without floor control
 	chat     bool
 	evicted  bool // under the function's lock
 	shown    atomic.Pointer[Floor]
 
-	condition emergency.Condition
-	documents *document.Set
-	group     *document.Group
-	seats     map[Client]*Seat
-	spare     []Client // affiliated, but not invited for want of room
-	caller    string
-	broadcast bool
-	setup     setup
-	started   bool
-	ended     bool
-	moved     bool // somebody has come or gone since the watchers were told
-	tng3      loop.Timer
+	condition     emergency.Condition
+	documents     *document.Set
+	group         *document.Group
+	seats         map[Client]*seat
+	spare         []Client // affiliated, but not invited for want of room
+	caller        string
+	broadcast     bool
+	setup         setup
+	started       bool
+	ended         bool
+	moved         bool   // somebody has come or gone since the watchers were told
+	lender        string // the preconfigured group of an ad hoc call
+	above         *seat  // the temporary group's, while the call is merged with that one
+	tng3, remerge loop.Timer
 	plane
 }
 
-func newSession() string { return SessionPrefix + strings.ToLower(rand.Text()) }
+// NewSession returns a session identity that no other call has.
+func NewSession() string { return SessionPrefix + strings.ToLower(rand.Text()) }
 
 // newCall is called with f.mu held.
 func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgency) (*call, *mcptt.Refusal) {
@@ -64,13 +69,18 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 		f.makeRoom()
 	}
 	c := &call{
-		function: f, log: f.config.Log.With("group", group.ID), groupID: group.ID, session: newSession(), chat: !group.Prearranged,
-		documents: f.documents, group: group, seats: map[Client]*Seat{},
+		function: f, log: f.config.Log.With("group", group.ID), groupID: group.ID, session: NewSession(), chat: !group.Prearranged && !group.IsPatch(),
+		documents: f.documents, group: asCalled(group), patch: group.IsPatch(), seats: map[Client]*seat{},
 	}
-	if r.Private != nil {
+	switch {
+	case r.Private != nil:
 		c.session, c.private, c.duplex, c.spare = group.ID, r.Private, !r.Offer.Floor.IsValid(), r.Private.Devices
 		c.log = f.config.Log.With("private", r.Private.Callee)
-	} else if group.Prearranged {
+	case r.AdHoc != nil:
+		if c.adHoc, c.spare = group, r.AdHoc.Devices; r.Info.EndToEnd == mcptt.True {
+			c.lender = lender(f.documents)
+		}
+	case group.Prearranged:
 		c.spare = f.invitees(group)
 	}
 	var err error
@@ -87,7 +97,7 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 	}
 	config := f.documents.Service.Floor
 	config.T2, config.T4 = cmp.Or(group.TalkLimit, config.T2), cmp.Or(group.HangTime, config.T4)
-	c.floor, c.ssrc, c.seatOf = floor.NewServer(config), newSSRC(), map[*floor.Participant]*Seat{}
+	c.floor, c.ssrc, c.seatOf = floor.NewServer(config), newSSRC(), map[*floor.Participant]*seat{}
 	c.loop = loop.Start(func(err error) {
 		c.log.Error("a call failed", "error", err)
 		c.end("a fault in the node", mcptt.Refuse(500, "a fault in the node"))
@@ -122,6 +132,7 @@ func (c *call) settle() {
 		c.tryStart()
 	}
 	if !c.ended && c.started {
+		c.checkAbove()
 		c.applyFloor()
 		c.applyReleasePolicy()
 	}
@@ -131,15 +142,18 @@ func (c *call) settle() {
 }
 
 // applyReleasePolicy is 6.3.8.1. A chat stays open for a member who waits alone,
-// and so does a group in an emergency, however long its silence.
+// and so does a group in an emergency, however long its silence. A temporary group
+// with a chat in it has no hang timer either.
 func (c *call) applyReleasePolicy() {
 	switch {
-	case len(c.seats) == 0:
+	case c.members() == 0:
 		c.end("everybody has left", nil)
 	case c.chat, c.private == nil && c.condition.Urgency == mcptt.Emergency:
-	case len(c.seats) == 1:
+	case len(c.seats) == 1 && c.patch:
+		c.end("only one group is left", mcptt.Refuse(480, "no other group is in the call"))
+	case len(c.seats) == 1 && c.adHoc == nil:
 		c.end("only one participant is left", nil)
-	case c.floor.Inactive() && !c.duplex && c.condition.Urgency != mcptt.Emergency:
+	case c.floor.Inactive() && c.group.Prearranged && !c.duplex && c.condition.Urgency != mcptt.Emergency:
 		c.end("the hang timer has expired", nil)
 	case c.broadcast && (c.setup.origin == nil || c.talked && c.floor.Talker() == nil):
 		c.end("the broadcast is over", nil)
@@ -155,19 +169,19 @@ func (c *call) end(why string, refusal *mcptt.Refusal) {
 	c.loop.Stop()
 	c.stream.Close()
 	c.socket.Close()
-	for _, t := range []*loop.Timer{&c.tng3, &c.setup.tng1, &c.setup.gather, &c.floorTimer, &c.pollTimer} {
+	for _, t := range []*loop.Timer{&c.tng3, &c.remerge, &c.setup.tng1, &c.setup.gather, &c.setup.patience, &c.floorTimer, &c.pollTimer} {
 		t.Stop()
 	}
 	for _, s := range c.seats {
 		s.dismiss(refusal)
 	}
 	c.log.Info("call ended", "why", why)
-	if c.passBurst(""); c.caller != "" {
+	if c.passBurst(""); c.caller != "" && !c.patch {
 		c.function.config.Observer.CallEnded(c.parties(), why)
 	}
 }
 
-func (s *Seat) dismiss(refusal *mcptt.Refusal) {
+func (s *seat) dismiss(refusal *mcptt.Refusal) {
 	s.ringing.Stop()
 	s.leg.Release(refusal)
 	if s.watcher != nil {
@@ -176,19 +190,26 @@ func (s *Seat) dismiss(refusal *mcptt.Refusal) {
 }
 
 func (c *call) full() bool {
-	return c.condition.Urgency != mcptt.Emergency && c.group.MaxParticipants > 0 && len(c.seats) >= c.group.MaxParticipants
+	return c.condition.Urgency != mcptt.Emergency && c.group.MaxParticipants > 0 && c.members() >= c.group.MaxParticipants
 }
 
 // join seats a client who asked: step 12d of 10.1.1.4.2, or 13d on.
-func (c *call) join(s *Seat, r Request) {
+func (c *call) join(s *seat, r Request) {
 	c.setup.asked = true
 	if c.follow(s.outcome.Condition); s.gone.Load() {
 		return
 	}
-	if old := c.seats[s.client]; old != nil { // its INVITE crossed ours, or it has lost its leg
+	switch old := c.seats[s.client]; {
+	case old == nil:
+	case s.isEdge() && !c.patch && old.state == inviting: // of two that cross, the constituent's counts
+		s.leg.Release(&mcptt.Refusal{Status: 486})
+		return
+	case s.isEdge():
+		c.remove(old, mcptt.Refuse(480, "it has a new leg"))
+	default: // its INVITE crossed ours, or it has lost its leg
 		c.remove(old, nil)
 	}
-	if c.full() {
+	if c.full() && !s.isEdge() {
 		s.leg.Release(mcptt.TooManyParticipants.Refusal())
 		return
 	}
@@ -224,17 +245,21 @@ func (c *call) inviteSpare() {
 		if c.spare = c.spare[1:]; c.seats[client] != nil || c.group.Member(client.User()) == nil {
 			continue
 		}
-		s := &Seat{client: client, state: inviting, accepted: true}
-		s.call.Store(c)
-		c.seats[client] = s
-		terms := c.terms(s)
-		terms.Options = mcptt.FloorOptions{Queueing: true, Priority: c.priorityOf(s)}
-		s.leg = client.Invite(s, terms)
-		c.after(&s.ringing, ringTime, func() { c.left(s, mcptt.Refuse(480, "there was no answer")) })
+		c.invite(client)
 	}
 }
 
-func (c *call) terms(s *Seat) Terms {
+func (c *call) invite(client Client) {
+	s := &seat{client: client, state: inviting, accepted: true}
+	s.call.Store(c)
+	c.seats[client] = s
+	terms := c.terms(s)
+	terms.Options = mcptt.FloorOptions{Queueing: true, Priority: c.priorityOf(s)}
+	s.leg = client.Invite(s, terms)
+	c.after(&s.ringing, ringTime, func() { c.left(s, mcptt.Refuse(480, "there was no answer")) })
+}
+
+func (c *call) terms(s *seat) Terms {
 	terms := Terms{
 		Session: c.session, AudioPort: c.stream.Port(), FloorPort: c.socket.Addr().Port(), Inlet: Inlet{c.stream, c.receiveFloor},
 		Info:      mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID},
@@ -246,8 +271,24 @@ func (c *call) terms(s *Seat) Terms {
 	if c.broadcast {
 		terms.Info.Broadcast = mcptt.True
 	}
-	if c.private != nil {
+	switch {
+	case c.private != nil:
 		terms.Info.SessionType, terms.Info.CallingGroup, terms.Mode = mcptt.Private, "", c.private.Mode
+	case c.adHoc != nil:
+		terms.Info.SessionType, terms.Info.Preconfigured = mcptt.AdHoc, c.lender
+	case s.isEdge():
+		if slices.ContainsFunc(c.group.Members, func(m document.Member) bool { return m.Required }) {
+			terms.Info.Required = mcptt.True
+		}
+		if !c.patch {
+			terms.Warnings = append(terms.Warnings, mcptt.Regrouped)
+		}
+		if c.floor.Claim() != nil {
+			terms.Info.FloorState = mcptt.FloorTaken
+		}
+	case c.documents.Neighbours(c.groupID) != nil: // 6.3.4.1.2
+		terms.Info.CallingGroup, terms.Info.AssociatedGroup = c.group.Into, c.groupID
+		terms.Warnings = append(terms.Warnings, mcptt.Regrouped)
 	}
 	if c.duplex {
 		terms.FloorPort = 0
@@ -256,7 +297,7 @@ func (c *call) terms(s *Seat) Terms {
 }
 
 // answered gives a private call to the first of the callee's devices.
-func (c *call) answered(s *Seat, answer mcptt.Media) {
+func (c *call) answered(s *seat, answer mcptt.Media) {
 	if s.ringing.Stop(); c.private != nil {
 		if !c.duplex && !answer.Floor.IsValid() {
 			c.left(s, mcptt.FloorNotWanted.Refusal())
@@ -270,14 +311,17 @@ func (c *call) answered(s *Seat, answer mcptt.Media) {
 	}
 	c.connect(s, answer)
 	c.enter(s, false)
+	c.claim(s)
 }
 
-func (c *call) left(s *Seat, refusal *mcptt.Refusal) {
-	if s.state == inviting {
+func (c *call) left(s *seat, refusal *mcptt.Refusal) {
+	if s.state == inviting && !s.isEdge() {
 		c.setup.lastRefusal = refusal
 	}
 	c.remove(s, nil)
-	c.inviteSpare()
+	if c.inviteSpare(); s.isEdge() && !c.patch {
+		c.branchEnded(refusal)
+	}
 }
 
 // expel takes a client out of the call, or off the list of those to invite.
@@ -289,7 +333,7 @@ func (c *call) expel(client Client, refusal *mcptt.Refusal) {
 	}
 }
 
-func (c *call) remove(s *Seat, refusal *mcptt.Refusal) {
+func (c *call) remove(s *seat, refusal *mcptt.Refusal) {
 	delete(c.seats, s.client)
 	if s == c.setup.origin {
 		c.setup.origin = nil
@@ -300,22 +344,24 @@ func (c *call) remove(s *Seat, refusal *mcptt.Refusal) {
 
 // update applies changed documents. New timers take effect with the next call.
 func (c *call) update(documents *document.Set) {
-	group := documents.Groups[c.groupID]
+	group := asCalled(documents.Groups[c.groupID])
 	switch {
-	case c.private != nil: // a user who is removed is logged off
+	case c.private != nil || c.adHoc != nil: // a user who is removed is logged off
 		c.documents = documents
 	case group == nil:
 		c.end("the group was removed", mcptt.NoGroupDocument.Refusal())
 	case group.Disabled:
 		c.end("the group was disabled", mcptt.GroupDisabled.Refusal())
-	case group.Prearranged != c.group.Prearranged:
+	case group.Prearranged != c.group.Prearranged || group.IsPatch() != c.patch:
 		c.end("the group's type was changed", mcptt.Refuse(480, "the group's type was changed"))
 	default:
 		c.documents, c.group = documents, group
 		for _, s := range c.seats {
-			if group.Member(s.client.User()) == nil {
+			switch {
+			case s.isEdge(): // which reviewEdges sees to
+			case group.Member(s.client.User()) == nil:
 				c.remove(s, mcptt.NotAMember.Refusal())
-			} else if s.state != inviting {
+			case s.state != inviting:
 				c.setRights(s)
 				c.floor.Review(time.Now(), &s.participant)
 			}
@@ -325,7 +371,7 @@ func (c *call) update(documents *document.Set) {
 	}
 }
 
-func (c *call) hasRight(s *Seat, right document.Right) bool {
-	profile := c.documents.Profiles[s.client.User()]
+func (c *call) hasRight(s *seat, right document.Right) bool {
+	profile := c.documents.Profile(s.client.User())
 	return profile != nil && profile.Rights[right]
 }

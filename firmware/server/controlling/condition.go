@@ -5,7 +5,6 @@ import (
 	"reflect"
 	"time"
 
-	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/emergency"
 	"keyup/media/floor"
@@ -17,6 +16,8 @@ import (
 type standing struct {
 	emergency.Condition
 	tng2 *time.Timer
+	// A temporary group only passes alarms on. They are shown and timed in its constituents.
+	patch bool
 }
 
 func (s *standing) stopTNG2() {
@@ -52,7 +53,7 @@ func (f *Function) Conditions() map[string]emergency.Condition {
 	defer f.mu.Unlock()
 	all := map[string]emergency.Condition{}
 	for group, s := range f.conditions {
-		if !s.Quiet() && f.sessions[group] == nil {
+		if !s.Quiet() && !f.fleeting(group) {
 			all[group] = s.Condition
 		}
 	}
@@ -75,7 +76,7 @@ func (f *Function) Message(client Client, r emergency.Request) (mcptt.Info, *mcp
 	case group.PreconfiguredOnly:
 		return mcptt.Info{}, mcptt.AlertOnPreconfigured.Refusal()
 	}
-	o := f.decide(client, group, false, r)
+	o := f.decide(client, emergency.Actor{Group: group}, r)
 	was := f.condition(group.ID).Urgency
 	if f.apply(group.ID, o, client, r); o.Urgency < was { // an earlier notice may still be on its way
 		client.Tell(urgencyNotice(group.ID, o.Condition, was))
@@ -104,19 +105,38 @@ func (f *Function) condition(group string) emergency.Condition {
 	return emergency.Condition{}
 }
 
-func (f *Function) decide(client Client, group *document.Group, private bool, r emergency.Request) emergency.Outcome {
-	now, profile := f.condition(group.ID), f.documents.Profiles[client.User()]
+// fleeting reports a group that exists only for its call.
+func (f *Function) fleeting(group string) bool {
+	c := f.calls[group]
+	return c != nil && (c.private != nil || c.adHoc != nil)
+}
+
+// clear is for a group that has gone.
+func (f *Function) clear(group string) {
+	if s := f.conditions[group]; s != nil {
+		f.commit(group, emergency.Condition{Version: s.Version + 1}, nil)
+		delete(f.conditions, group)
+	}
+}
+
+func (f *Function) decide(client Client, a emergency.Actor, r emergency.Request) emergency.Outcome {
+	now, profile := f.condition(a.Group.ID), f.documents.Profile(client.User())
 	if profile == nil {
 		return emergency.Outcome{Condition: now, Refusal: mcptt.UnknownUser.Refusal()}
 	}
-	return now.After(emergency.Actor{Profile: profile, Group: group, Private: private}, r)
+	a.Profile = profile
+	o := now.After(a, r)
+	if o.Refusal == nil && raises(r.Info) { // so it is this group's own, whoever had it before
+		o.Condition = o.Noting(a.ID, "")
+	}
+	return o
 }
 
 // apply commits the outcome of a request. What it did to an alert of a group is
 // confirmed by a receipt (6.3.3.1.20), also if it came in a call: responses and
 // notices may overtake each other, so the notices must tell the whole story.
 func (f *Function) apply(group string, o emergency.Outcome, from Client, r emergency.Request) {
-	changed := !reflect.DeepEqual(f.condition(group).Alerts, o.Alerts) && f.sessions[group] == nil
+	changed := !reflect.DeepEqual(f.condition(group).Alerts, o.Alerts) && !f.fleeting(group)
 	f.commit(group, o.Condition, from)
 	if r.Info.Alert == "" || !changed && (r.Via != emergency.Message || o.Refusal != nil) {
 		return
@@ -131,14 +151,24 @@ func (f *Function) apply(group string, o emergency.Outcome, from Client, r emerg
 // commit puts a condition in force. from, who has asked for it, may be nil.
 func (f *Function) commit(group string, next emergency.Condition, from Client) {
 	old := f.condition(group)
-	if reflect.DeepEqual(old, next) {
+	if next = next.Noting("", ""); reflect.DeepEqual(old, next) {
 		return
 	}
 	if f.conditions[group] == nil {
-		f.conditions[group] = &standing{}
+		f.conditions[group] = &standing{patch: f.documents.Groups[group] != nil && f.documents.Groups[group].IsPatch()}
 	}
 	f.conditions[group].Condition = next
-	f.keepTNG2(group)
+	f.spread(group, old, next, from)
+	if c := f.calls[group]; c != nil {
+		c.post(func() { c.follow(next) })
+	}
+	if f.config.Changed(); !f.conditions[group].patch {
+		f.keepTNG2(group)
+		f.announce(group, old, next, from)
+	}
+}
+
+func (f *Function) announce(group string, old, next emergency.Condition, from Client) {
 	if old.Urgency != next.Urgency || old.By != next.By {
 		f.config.Log.Warn(next.Urgency.String(), "group", group, "by", next.By)
 	}
@@ -149,15 +179,11 @@ func (f *Function) commit(group string, next emergency.Condition, from Client) {
 			}
 		}
 	}
-	if c := f.calls[group]; c != nil {
-		c.post(func() { c.follow(next) })
-	}
 	var by string
 	if from != nil {
 		by = from.User()
 	}
 	f.config.Observer.ConditionChanged(group, old, next, by)
-	f.config.Changed()
 }
 
 // news leaves out a rise in urgency, which invites everybody to the call.
@@ -241,11 +267,12 @@ func (c *call) follow(next emergency.Condition) {
 	for _, s := range c.seats {
 		s.leg.Update(next)
 	}
-	if rose && c.private == nil {
+	if rose && c.private == nil && c.adHoc == nil {
 		c.function.mu.Lock()
 		c.spare = c.function.invitees(c.group)
 		c.function.mu.Unlock()
 		c.inviteSpare()
+		c.inviteEdges()
 	}
 }
 
@@ -253,13 +280,16 @@ func (c *call) indicate() {
 	if c.floor.Indicator = [...]uint16{mcptt.Peril: floor.ImminentPeril, mcptt.Emergency: floor.Emergency}[c.condition.Urgency]; c.broadcast {
 		c.floor.Indicator |= floor.Broadcast
 	}
+	if c.patch || c.above != nil {
+		c.floor.Indicator |= floor.Temporary
+	}
 }
 
 // modify is a participant's re-INVITE: new media, an upgrade or a cancellation.
-func (c *call) modify(s *Seat, offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal)) {
+func (c *call) modify(s *seat, offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal)) {
 	f := c.function
 	f.mu.Lock()
-	s.outcome = f.decide(s.client, c.group, c.private != nil, r)
+	s.outcome = f.decide(s.client, emergency.Actor{Group: c.group, Private: c.private != nil, AdHoc: c.adHoc != nil}, r)
 	f.apply(c.groupID, s.outcome, s.client, r)
 	f.mu.Unlock()
 	if c.follow(s.outcome.Condition); s.outcome.Refusal != nil {

@@ -32,6 +32,7 @@ type Config struct {
 	// Changed, which must not block, says that Conditions has.
 	Changed  func()
 	Observer Observer
+	Network  Network
 }
 
 // Stats is a count of calls now, and of floor datagrams dropped since the start.
@@ -55,6 +56,8 @@ type Function struct {
 	calls      map[string]*call           // by group; a private call is its own
 	sessions   map[string]*call
 	conditions map[string]*standing // by group
+	reached    map[string]bool      // peers
+	edges      map[edge]*retelling  // those that are in reach
 	closed     bool
 }
 
@@ -64,7 +67,7 @@ func New(config Config, documents *document.Set) *Function {
 	f := &Function{
 		config: config, documents: documents,
 		affiliated: map[string]map[Client]bool{}, calls: map[string]*call{}, sessions: map[string]*call{},
-		conditions: map[string]*standing{}, present: map[string][]string{},
+		conditions: map[string]*standing{}, present: map[string][]string{}, reached: map[string]bool{},
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -72,6 +75,7 @@ func New(config Config, documents *document.Set) *Function {
 		condition.Version = 1
 		f.commit(group, condition, nil)
 	}
+	f.reviewEdges()
 	return f
 }
 
@@ -108,6 +112,10 @@ func (f *Function) Affiliate(group string, client Client) {
 	f.tellStanding(group, client)
 	if c := f.calls[group]; c != nil {
 		c.post(func() { c.lateEntry(client) })
+	} else if len(f.affiliated[group]) == 1 {
+		for _, e := range f.edgesOf(group) {
+			e.Tell(Notice{}) // the temporary group may be in a call
+		}
 	}
 }
 
@@ -129,25 +137,25 @@ func (f *Function) Update(documents *document.Set) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.documents = documents
-	for group, s := range f.conditions {
-		if documents.Groups[group] == nil && f.sessions[group] == nil {
-			f.commit(group, emergency.Condition{Version: s.Version + 1}, nil)
-			delete(f.conditions, group)
-		}
-	}
 	for _, c := range f.calls {
 		c.post(func() { c.update(documents) })
+	}
+	f.reviewEdges() // first, so that a group that has gone cancels nothing in another
+	for group := range f.conditions {
+		if documents.Groups[group] == nil && !f.fleeting(group) {
+			f.clear(group)
+		}
 	}
 }
 
 // Join answers the request through its leg, which reports to the seat returned.
-func (f *Function) Join(r Request) *Seat {
-	s := &Seat{client: r.Client, leg: r.Leg, trunk: r.Trunk}
+func (f *Function) Join(r Request) Seat {
+	s := &seat{client: r.Client, leg: r.Leg, trunk: r.Trunk}
 	f.submit(s, r)
 	return s
 }
 
-func (f *Function) submit(s *Seat, r Request) {
+func (f *Function) submit(s *seat, r Request) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	c, outcome, refusal := f.admit(r)
@@ -188,8 +196,9 @@ func (f *Function) forget(c *call) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	delete(f.calls, c.groupID)
-	delete(f.sessions, c.session)
-	if s := f.conditions[c.session]; s != nil {
+	if delete(f.sessions, c.session); c.adHoc != nil {
+		f.clear(c.groupID)
+	} else if s := f.conditions[c.session]; s != nil {
 		s.stopTNG2()
 		delete(f.conditions, c.session)
 	}

@@ -18,7 +18,7 @@ import (
 type Client interface {
 	User() string
 	// Invite starts a leg, which reports to the seat.
-	Invite(seat *Seat, invitation Terms) Leg
+	Invite(seat Seat, invitation Terms) Leg
 	// Tell passes on news of a group, with or without a call.
 	Tell(n Notice)
 }
@@ -72,6 +72,7 @@ type Request struct {
 	Leg               Leg
 	Session           string   // for a rejoin, which needs no Info
 	Private           *Private // for a private call
+	AdHoc             *AdHoc   // for a new ad hoc call
 	Offer             mcptt.Media
 	Trunk             *Trunk
 }
@@ -99,8 +100,29 @@ const (
 	joined
 )
 
-// A Seat is a leg's place in a call. Its methods may be called from any goroutine.
-type Seat struct {
+// A Seat is a leg's place in a call. Its methods may be called from any goroutine,
+// and never block.
+type Seat interface {
+	// Unconfirmed reports that the invited side will answer by itself (RFC 4964).
+	Unconfirmed()
+	// Ringing reports that the invited user is being alerted.
+	Ringing()
+	// Answered reports that the invited client has accepted.
+	Answered(answer mcptt.Media, trunk *Trunk)
+	// Accepted reports that the answer given to Leg.Accept is on its way.
+	Accepted()
+	// Confirmed reports that the client has that answer.
+	Confirmed()
+	// Modify takes a new offer, with whatever it says of emergencies. reply is called
+	// on any goroutine, unless the leg is released first.
+	Modify(offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal))
+	// EndForAll asks, ahead of Left, to end an ad hoc call.
+	EndForAll()
+	// Left reports the end of the leg, with the refusal of its invitation, if any.
+	Left(refusal *mcptt.Refusal)
+}
+
+type seat struct {
 	call atomic.Pointer[call]
 	gone atomic.Bool
 
@@ -117,10 +139,11 @@ type Seat struct {
 	accepted    bool     // floor messages no longer overtake our answer
 	held        [][]byte // those that would have
 	watcher     Watcher
+	expected    bool // a constituent's claim is on its way
 }
 
 // post runs f on the seat's call, if the seat is still in it by then.
-func (s *Seat) post(f func(*call)) {
+func (s *seat) post(f func(*call)) {
 	if c := s.call.Load(); c != nil {
 		c.post(func() {
 			if c.seats[s.client] == s {
@@ -130,40 +153,36 @@ func (s *Seat) post(f func(*call)) {
 	}
 }
 
-// Unconfirmed reports that the invited side will answer by itself (RFC 4964).
-func (s *Seat) Unconfirmed() { s.post(func(c *call) { c.setup.unconfirmed = c.private == nil }) }
+func (s *seat) Unconfirmed() {
+	s.post(func(c *call) { c.setup.unconfirmed = c.private == nil && c.documents.Neighbours(c.groupID) == nil })
+}
 
-// Ringing reports that the invited user is being alerted.
-func (s *Seat) Ringing() {
+func (s *seat) Ringing() {
 	s.post(func(c *call) {
-		if c.private != nil && !c.started {
+		if s.isEdge() {
+			c.requireEdge()
+		} else if c.private != nil && !c.started {
 			c.setup.origin.leg.Ringing()
 		}
 	})
 }
 
-// Answered reports that the invited client has accepted.
-func (s *Seat) Answered(answer mcptt.Media, trunk *Trunk) {
+func (s *seat) Answered(answer mcptt.Media, trunk *Trunk) {
 	s.post(func(c *call) {
 		s.trunk = trunk
 		c.answered(s, answer)
 	})
 }
 
-// Accepted reports that the answer given to Leg.Accept is on its way.
-func (s *Seat) Accepted() { s.post(func(c *call) { c.sendHeld(s) }) }
+func (s *seat) Accepted() { s.post(func(c *call) { c.sendHeld(s) }) }
 
-// Confirmed reports that the client has that answer.
-func (s *Seat) Confirmed() { s.post(func(c *call) { c.confirmed(s) }) }
+func (s *seat) Confirmed() { s.post(func(c *call) { c.confirmed(s) }) }
 
-// Modify takes a new offer, with whatever it says of emergencies. reply is called
-// on the call's goroutine, unless the leg is released first.
-func (s *Seat) Modify(offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal)) {
+func (s *seat) Modify(offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal)) {
 	s.post(func(c *call) { c.modify(s, offer, r, reply) })
 }
 
-// Left reports the end of the leg, with the refusal of its invitation, if any.
-func (s *Seat) Left(refusal *mcptt.Refusal) {
+func (s *seat) Left(refusal *mcptt.Refusal) {
 	s.gone.Store(true)
 	s.post(func(c *call) { c.left(s, refusal) })
 }

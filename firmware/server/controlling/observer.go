@@ -21,7 +21,11 @@ type Observer interface {
 }
 
 // Parties say which call is meant. A private call has a callee, and no group.
-type Parties struct{ Session, Group, Caller, Callee string }
+type Parties struct {
+	Session, Group, Caller, Callee string
+	// Far marks one client's part in another node's call, which that node logs.
+	Far bool
+}
 
 // A Floor is how a group's call stands. Once made it never changes.
 type Floor struct {
@@ -42,7 +46,7 @@ func (c *call) passBurst(talker string) {
 		c.endBurst()
 	}
 	var tap *relay.Tap
-	if c.endBurst = nil; talker != "" {
+	if c.endBurst = nil; talker != "" && !c.patch {
 		tap, c.endBurst = c.function.config.Observer.BurstStarted(c.parties(), talker)
 	}
 	c.stream.Tap(tap)
@@ -97,10 +101,15 @@ func (f *Function) Present() map[string][]string {
 // had it: by the time a dispatcher's finger lands, another may.
 func (f *Function) CutOff(group, talker string) (done bool) {
 	f.mu.Lock()
-	c := f.calls[group]
+	calls := []*call{f.calls[group]}
+	if g := f.documents.Groups[group]; g != nil {
+		calls = append(calls, f.calls[g.Into]) // another group's talker is the temporary group's to cut off
+	}
 	f.mu.Unlock()
-	if c != nil && c.private == nil {
-		c.loop.Do(c.settled(func() { done = c.cutOff(talker) }))
+	for _, c := range calls {
+		if c != nil && c.private == nil && !done {
+			c.loop.Do(c.settled(func() { done = c.cutOff(talker) }))
+		}
 	}
 	return done
 }
@@ -108,9 +117,9 @@ func (f *Function) CutOff(group, talker string) (done bool) {
 // A dispatcher acts on a group from outside its call, and has no use for news.
 type dispatcher string
 
-func (d dispatcher) User() string            { return string(d) }
-func (d dispatcher) Invite(*Seat, Terms) Leg { return nil } // it is never affiliated
-func (d dispatcher) Tell(Notice)             {}
+func (d dispatcher) User() string           { return string(d) }
+func (d dispatcher) Invite(Seat, Terms) Leg { return nil } // it is never affiliated
+func (d dispatcher) Tell(Notice)            {}
 
 // Cancel ends a user's alert in a group, and the group's urgency unless somebody else
 // has declared it too. It goes by the rights of the one who asks, who need be no member.

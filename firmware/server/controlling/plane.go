@@ -32,8 +32,8 @@ type plane struct {
 	stream *relay.Stream
 	ssrc   uint32
 
-	connected []*Seat // those that floor control knows, the oldest first
-	seatOf    map[*floor.Participant]*Seat
+	connected []*seat // those that floor control knows, the oldest first
+	seatOf    map[*floor.Participant]*seat
 	early     []received // before the floor opened
 	published *floor.Participant
 	stale     bool // the legs have changed since the table was published
@@ -47,12 +47,12 @@ type plane struct {
 }
 
 type received struct {
-	seat    *Seat
+	seat    *seat
 	message floor.Message
 }
 
 // connect notes what a leg has negotiated, at first or anew.
-func (c *call) connect(s *Seat, media mcptt.Media) {
+func (c *call) connect(s *seat, media mcptt.Media) {
 	if c.duplex {
 		media.Floor = netip.AddrPort{}
 	}
@@ -63,7 +63,7 @@ func (c *call) connect(s *Seat, media mcptt.Media) {
 	c.setRights(s)
 }
 
-func (c *call) priorityOf(s *Seat) uint8 {
+func (c *call) priorityOf(s *seat) uint8 {
 	if m := c.group.Member(s.client.User()); m != nil && !m.ReceiveOnly {
 		return uint8(m.Priority)
 	}
@@ -71,7 +71,7 @@ func (c *call) priorityOf(s *Seat) uint8 {
 }
 
 // setRights takes nothing on the client's word: it can only ask for less.
-func (c *call) setRights(s *Seat) {
+func (c *call) setRights(s *seat) {
 	p, member := &s.participant, c.group.Member(s.client.User())
 	p.UserID, p.Queueing, p.MaxPriority = s.client.User(), s.media.Options.Queueing, c.priorityOf(s)
 	if asked := s.media.Options.Priority; asked > 0 && asked < mcptt.TopPriority {
@@ -81,10 +81,11 @@ func (c *call) setRights(s *Seat) {
 	// Whoever is in danger may say so, even on a group that they only listen to.
 	p.Rank = uint8(c.condition.Rank(p.UserID))
 	p.ReceiveOnly = member == nil || p.Rank == 0 && (member.ReceiveOnly || c.broadcast && s != c.setup.origin)
+	p.Constituent = c.patch
 }
 
 // answer holds only the parameters that the offer had (TS 24.380 14.3).
-func (c *call) answer(s *Seat) Terms {
+func (c *call) answer(s *seat) Terms {
 	terms, offered := c.terms(s), s.media.Options
 	terms.Options.Queueing = offered.Queueing
 	if offered.Priority != 0 {
@@ -97,7 +98,7 @@ func (c *call) answer(s *Seat) Terms {
 }
 
 // grantInAnswer says what became of an implicit request.
-func (c *call) grantInAnswer(s *Seat, asked bool, terms *Terms) {
+func (c *call) grantInAnswer(s *seat, asked bool, terms *Terms) {
 	if !asked {
 		return
 	}
@@ -109,9 +110,13 @@ func (c *call) grantInAnswer(s *Seat, asked bool, terms *Terms) {
 }
 
 // enter brings a seat into floor control.
-func (c *call) enter(s *Seat, implicitRequest bool) {
+func (c *call) enter(s *seat, implicitRequest bool) {
 	s.state, s.participant.AudioSSRC, c.moved, c.stale = joined, newSSRC(), true, true
 	c.connected, c.seatOf[&s.participant] = append(c.connected, s), s
+	if s.isEdge() && !c.patch {
+		c.merge(s)
+		return
+	}
 	c.floor.Join(time.Now(), &s.participant, implicitRequest)
 	if implicitRequest && !c.started {
 		c.early = append(c.early, received{s, floor.Message{Type: floor.Request, SSRC: s.participant.AudioSSRC}})
@@ -120,17 +125,22 @@ func (c *call) enter(s *Seat, implicitRequest bool) {
 
 func newSSRC() uint32 { return rand.Uint32() | 1 } // in SDP, zero would be none
 
-func (c *call) disconnect(s *Seat) {
+func (c *call) disconnect(s *seat) {
 	if s.state == joined {
-		c.connected = slices.DeleteFunc(c.connected, func(other *Seat) bool { return other == s })
+		c.connected = slices.DeleteFunc(c.connected, func(other *seat) bool { return other == s })
 		delete(c.seatOf, &s.participant)
+		if s == c.above {
+			c.above = nil
+			c.indicate()
+			c.log.Info("split", "from", s.client.User())
+		}
 		c.floor.Leave(time.Now(), &s.participant)
 		c.moved, c.stale = true, true
 	}
 }
 
 // openFloor gives the caller the first chance, and then those who were early.
-func (c *call) openFloor(origin *Seat, implicitRequest, unconfirmed bool) {
+func (c *call) openFloor(origin *seat, implicitRequest, unconfirmed bool) {
 	c.enter(origin, false)
 	if c.floor.Expecting = unconfirmed; unconfirmed {
 		c.backlog = c.stream.NewBacklog()
@@ -156,15 +166,22 @@ func (c *call) receiveFloor(datagram []byte, from netip.AddrPort) {
 		return
 	}
 	c.loop.Do(c.settled(func() {
-		at := slices.IndexFunc(c.connected, func(s *Seat) bool { return s.media.Floor == from })
+		at := slices.IndexFunc(c.connected, func(s *seat) bool { return s.media.Floor == from })
 		if at < 0 {
 			c.function.floorRefused.Add(1)
 			return
 		}
 		for _, m := range messages {
-			c.take(received{c.connected[at], m})
+			c.receive(received{c.connected[at], m})
 		}
 	}))
+}
+
+func (c *call) receive(r received) {
+	if c.patch {
+		c.fromConstituent(&r)
+	}
+	c.take(r)
 }
 
 func (c *call) take(r received) {
@@ -183,7 +200,7 @@ func (c *call) take(r received) {
 	}
 }
 
-func (c *call) noteSpeech(s *Seat) {
+func (c *call) noteSpeech(s *seat) {
 	if s.speech.Spoke() {
 		c.floor.Media(time.Now(), &s.participant)
 	}
@@ -220,16 +237,13 @@ func (c *call) applyFloor() {
 	c.floor.Expecting = c.floor.Expecting && len(c.connected) == 1
 	c.publish()
 	for _, send := range c.floor.Sends() {
-		if s := c.seatOf[send.To]; s != nil && s.media.Floor.IsValid() {
-			send.Message.SSRC = cmp.Or(s.media.Options.FloorSSRC, c.ssrc)
-			if s.held = append(s.held[:min(len(s.held), maxHeld)], send.Message.Marshal()); s.accepted {
-				c.sendHeld(s)
-			}
+		if s := c.seatOf[send.To]; s != nil {
+			c.sendFloor(s, send.Message)
 		}
 	}
 	c.show()
 	c.floorTimer.StartAt(c.loop, c.floor.Deadline(), c.settled(func() {
-		if talker := c.seatOf[c.floor.Talker()]; talker != nil {
+		if talker := c.seatOf[c.floor.Talker().Leg()]; talker != nil {
 			c.noteSpeech(talker)
 		}
 		c.floor.Tick(time.Now())
@@ -241,11 +255,20 @@ func (c *call) cutOff(user string) bool {
 	if talker == nil || talker.UserID != user {
 		return false
 	}
-	c.floor.CutOff(time.Now())
-	return true
+	return c.floor.CutOff(time.Now())
 }
 
-func (c *call) sendHeld(s *Seat) {
+// sendFloor leaves its sender's SSRC to a message that is passed up.
+func (c *call) sendFloor(s *seat, m floor.Message) {
+	if m.SSRC = cmp.Or(s.media.Options.FloorSSRC, m.SSRC, c.ssrc); !s.media.Floor.IsValid() {
+		return
+	}
+	if s.held = append(s.held[:min(len(s.held), maxHeld)], m.Marshal()); s.accepted {
+		c.sendHeld(s)
+	}
+}
+
+func (c *call) sendHeld(s *seat) {
 	socket := c.socket
 	if s.trunk != nil {
 		socket = s.trunk.Floor
@@ -271,6 +294,9 @@ func (c *call) publish() {
 			c.log.Debug("floor granted", "to", talker.UserID)
 			c.passBurst(talker.UserID)
 		}
+		if talker != nil && c.above == nil && !c.patch { // somebody may be there by now
+			c.inviteEdges()
+		}
 	}
 	c.published, c.stale, c.talked = talker, false, c.talked || talker != nil
 	legs := make([]*relay.Leg, len(c.connected))
@@ -280,11 +306,13 @@ func (c *call) publish() {
 	switch {
 	case c.duplex && len(legs) == 2:
 		c.stream.PublishDuplex(legs[0], legs[1])
+	case talker == nil && c.above != nil: // speech may overtake its Floor Taken
+		c.stream.Publish(legs, c.above.speech)
 	case talker == nil:
 		c.stream.Publish(legs, nil)
 	case c.backlog != nil:
 		c.backlog.Publish(legs, c.seatOf[talker].speech)
 	default:
-		c.stream.Publish(legs, c.seatOf[talker].speech)
+		c.stream.Publish(legs, c.seatOf[talker.Leg()].speech)
 	}
 }

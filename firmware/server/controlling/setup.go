@@ -21,7 +21,7 @@ const (
 // setup is a call's state from the first INVITE to its answer.
 type setup struct {
 	asked       bool  // the first request has come
-	origin      *Seat // nil once it has left
+	origin      *seat // nil once it has left
 	invited     []string
 	required    []string // the affiliated required members
 	unconfirmed bool
@@ -29,16 +29,18 @@ type setup struct {
 	tng1        loop.Timer
 	gather      loop.Timer
 	gathered    bool
-	report      []string // for the caller: who had not answered when the call went ahead
+	patience    loop.Timer // with the other groups of a temporary one
+	report      []string   // for the caller: who had not answered when the call went ahead
 }
 
-func (c *call) originate(s *Seat, r Request) {
-	c.caller, c.setup.origin = s.client.User(), s
+func (c *call) originate(s *seat, r Request) {
+	c.caller, c.setup.origin = c.callerBehind(s, r), s
 	c.broadcast = r.Info.Broadcast == mcptt.True && !c.chat && c.private == nil
 	c.indicate()
 	c.connect(s, r.Offer)
-	c.log.Info("call started", "by", c.caller)
-	c.function.config.Observer.CallStarted(c.parties())
+	if c.log.Info("call started", "by", c.caller); !c.patch {
+		c.function.config.Observer.CallStarted(c.parties())
+	}
 	c.keepTNG3()
 	for _, client := range c.spare {
 		user := client.User()
@@ -49,9 +51,15 @@ func (c *call) originate(s *Seat, r Request) {
 	if len(c.setup.required) > 0 {
 		c.after(&c.setup.tng1, cmp.Or(c.group.RequiredTimeout, defaultTNG1), func() {})
 	}
+	if len(c.setup.required) > 0 && s.isEdge() {
+		s.leg.Ringing()
+	}
 	c.inviteSpare()
 	for client := range c.seats {
 		c.setup.invited = append(c.setup.invited, client.User())
+	}
+	if c.inviteEdges(); c.documents.Neighbours(c.groupID) != nil {
+		c.after(&c.setup.patience, patchTime, func() {})
 	}
 }
 
@@ -96,7 +104,9 @@ func (c *call) tryStart() {
 		c.start(false)
 	case c.private != nil && len(t.pending) == 0:
 		c.end("the callee did not accept", forwardable(c.setup.lastRefusal))
-	case c.private != nil:
+	case c.private != nil, c.awaitsEdges():
+	case c.patch:
+		c.tryPatch(t)
 	case c.chat || c.condition.Urgency != mcptt.Normal: // which wait for no rule of the group's
 		if len(t.pending) == 0 || c.gathered() {
 			c.start(false)
@@ -152,6 +162,7 @@ func (c *call) start(unconfirmed bool, warnings ...mcptt.Warning) {
 	c.started = true
 	c.setup.tng1.Stop()
 	c.setup.gather.Stop()
+	c.setup.patience.Stop()
 	origin := c.setup.origin
 	asks := origin.media.Options.ImplicitRequest && !c.duplex
 	c.openFloor(origin, asks, unconfirmed)
@@ -165,8 +176,8 @@ func (c *call) start(unconfirmed bool, warnings ...mcptt.Warning) {
 
 // confirmed sends the INFO that follows warning 111 or 149, once the 200 is
 // acknowledged.
-func (c *call) confirmed(s *Seat) {
-	if s.outcome.Partly {
+func (c *call) confirmed(s *seat) {
+	if c.claim(s); s.outcome.Partly {
 		s.leg.Inform(s.outcome.Answer)
 	}
 	if s == c.setup.origin && len(c.setup.report) > 0 && c.hasRight(s, document.NonAcknowledgedUsers) {

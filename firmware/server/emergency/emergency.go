@@ -17,6 +17,8 @@ type Condition struct {
 	Users   []string      `json:"users,omitempty"` // who have declared that urgency
 	By      string        `json:"by,omitempty"`    // who last declared or ended it
 	Alerts  []Alert       `json:"alerts,omitempty"`
+	// From has, for each user whose alarm is borrowed, the group that has passed it on.
+	From map[string]string `json:"from,omitempty"`
 
 	// Cleared is the user whose alert ended together with the urgency.
 	Cleared string `json:"-"`
@@ -99,18 +101,20 @@ func (r Request) Asks() mcptt.Urgency {
 // An Actor is a user, and the group or pair that the request is about.
 type Actor struct {
 	*document.Profile
-	Group   *document.Group
-	Private bool
+	Group          *document.Group
+	Private, AdHoc bool
 }
 
 // may is 6.3.3.1.13: the profile and the group must both allow it.
 func (a Actor) may(right document.Right, action document.Action) bool {
 	dedicated := a.Dedicated[action]
-	return a.Rights[right] && a.Group.Allows(a.ID, action) && (a.Private || dedicated == "" || dedicated == a.Group.ID)
+	return a.Rights[right] && a.Group.Allows(a.ID, action) && (a.Private || a.AdHoc || dedicated == "" || dedicated == a.Group.ID)
 }
 
 func (a Actor) mayDeclare(u mcptt.Urgency) bool {
 	switch {
+	case a.AdHoc:
+		return a.Rights[map[mcptt.Urgency]document.Right{mcptt.Peril: document.PerilAdHocCalls, mcptt.Emergency: document.EmergencyAdHocCalls}[u]]
 	case u == mcptt.Peril:
 		return a.may(document.ImminentPerilCalls, document.ImminentPerilCall)
 	case a.Private:
@@ -253,12 +257,8 @@ func (c Condition) Without(a Actor, user string) (next Condition, allowed bool) 
 	if alerted {
 		c.Alerts, c.Cleared = c.alertsBut(user), user
 	}
-	switch {
-	case declared && len(c.Users) == 1:
-		c.Urgency, c.Users, c.By = mcptt.Normal, nil, a.ID
-	case declared:
-		c.Users = without(c.Users, user)
-		c.By = c.Users[len(c.Users)-1]
+	if declared {
+		c.withdraw(user, a.ID)
 	}
 	if declared || alerted {
 		c.Version++
@@ -266,7 +266,16 @@ func (c Condition) Without(a Actor, user string) (next Condition, allowed bool) 
 	return c, true
 }
 
+// withdraw takes one user's declaration away.
+func (c *Condition) withdraw(user, by string) {
+	if c.Users = without(c.Users, user); len(c.Users) == 0 {
+		c.Urgency, c.Users, c.By = mcptt.Normal, nil, by
+	} else {
+		c.By = c.Users[len(c.Users)-1]
+	}
+}
+
 // Expired is the condition after TNG2 (6.3.3.1.16). Alerts still stand.
 func (c Condition) Expired() Condition {
-	return Condition{Alerts: c.Alerts, Version: c.Version + 1}
+	return Condition{Alerts: c.Alerts, From: c.From, Version: c.Version + 1}
 }

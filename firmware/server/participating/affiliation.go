@@ -12,21 +12,27 @@ func (c *client) wants() []string {
 	case c.gone:
 		return nil
 	case c.chosen:
-		return c.wanted
+		return slices.Concat(c.wanted, c.regrouped())
 	}
-	return slices.Concat(c.profile().Implicit, c.wanted)
+	return slices.Concat(c.profile().Implicit, c.wanted, c.regrouped())
 }
 
 // reaffiliate derives the affiliations from what is wanted and what is allowed,
 // and reports whether they changed. A list above N2 is cut down (9.2.2.2.3).
 func (c *client) reaffiliate() bool {
-	var groups []string
-	now := map[string]bool{}
+	var groups, far []string
+	set, now := c.function.documents, map[string]bool{}
 	for _, id := range c.wants() {
-		if g := c.function.documents.Groups[id]; g != nil && g.Member(c.user.id) != nil && !now[id] && c.roomFor(id, groups) {
+		id = set.Entrance(id, c.user.id, "")
+		switch g := set.Groups[id]; {
+		case now[id] || slices.Contains(far, id) || !c.roomFor(id, groups, far):
+		case g == nil && c.link == nil && set.PeerOf(id) != nil:
+			far = append(far, id)
+		case g != nil && g.Member(c.user.id) != nil && (c.link == nil || set.Shares(c.link.Domain, id)):
 			groups, now[id] = append(groups, id), true
 		}
 	}
+	c.function.far.Want(c, far)
 	for _, id := range c.affiliated {
 		if !now[id] {
 			c.function.controlling.Deaffiliate(id, c)
@@ -40,16 +46,17 @@ func (c *client) reaffiliate() bool {
 	}
 	changed := !slices.Equal(groups, c.affiliated)
 	c.affiliated = groups
+	c.tellRegroups()
 	return changed
 }
 
 // roomFor applies N2, which counts the groups of all the user's devices together.
-func (c *client) roomFor(group string, own []string) bool {
+func (c *client) roomFor(group string, own ...[]string) bool {
 	limit := c.profile().MaxAffiliations
 	if limit == 0 {
 		return true
 	}
-	all := append(slices.Clone(own), group)
+	all := append(slices.Concat(own...), group)
 	for _, other := range c.user.clients {
 		if other != c {
 			all = append(all, other.affiliated...)
@@ -61,7 +68,7 @@ func (c *client) roomFor(group string, own []string) bool {
 
 // affiliateTo is the implicit affiliation of joining a chat (9.2.2.2.12).
 func (c *client) affiliateTo(group string) {
-	if !slices.Contains(c.affiliated, group) {
+	if !slices.Contains(c.affiliated, group) && !c.function.far.Wants(c, group) {
 		if c.wanted = append(c.wanted, group); c.reaffiliate() {
 			c.user.notify(mcptt.PresenceEvent)
 		}
@@ -73,7 +80,7 @@ func (u *user) presence() []byte {
 	p := mcptt.Presence{User: u.id, PublishID: u.publishID}
 	for _, c := range u.clients {
 		tuple := mcptt.ClientPresence{ClientID: c.id}
-		for _, group := range c.affiliated {
+		for _, group := range slices.Concat(c.affiliated, c.function.far.Affiliated(c)) {
 			tuple.Affiliations = append(tuple.Affiliations, mcptt.Affiliation{Group: group, Status: mcptt.Affiliated})
 		}
 		p.Clients = append(p.Clients, tuple)

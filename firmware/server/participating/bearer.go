@@ -2,6 +2,7 @@ package participating
 
 import (
 	"net/netip"
+	"slices"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/mcptt"
@@ -67,7 +68,7 @@ func (b *bearer) modify(r *dialog.Request) error {
 		return err
 	}
 	l, info := b.leg, urgent.Info
-	inCall := l != nil && l.up && (info.RequestURI == l.group || info.RequestURI == "" || l.private && info.SessionType != mcptt.Prearranged && info.SessionType != mcptt.Chat)
+	inCall := l != nil && l.up && (slices.Contains([]string{"", l.group, l.asked, l.terms.Info.CallingGroup}, info.RequestURI) || l.private && info.SessionType != mcptt.Prearranged && info.SessionType != mcptt.Chat)
 	if b.pre != nil {
 		if !inCall && indicates(info) { // it crossed the call's end
 			return mcptt.Refuse(480, "the session is not in that call")

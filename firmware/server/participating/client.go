@@ -5,10 +5,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/google/uuid"
+
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
-	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/link"
 	"keyup/firmware/server/registrar"
 )
 
@@ -16,6 +18,7 @@ import (
 type user struct {
 	id        string
 	clients   []*client
+	position  *mcptt.Position             // as last reported
 	publishID string                      // of the PUBLISH that last changed an affiliation
 	watchers  map[*dialog.Notifier]string // to the event that each watches
 }
@@ -33,7 +36,9 @@ type client struct {
 	function *Function
 	binding  *registrar.Binding
 	user     *user
-	id       string // the MCPTT client ID
+	id       string     // the MCPTT client ID
+	token    string     // the same between nodes, where it must not change
+	link     *link.Link // of a visitor; else nil
 	gone     bool
 
 	hasSettings  bool
@@ -41,19 +46,20 @@ type client struct {
 	etags        map[string]string // of its publications, by event
 	chosen       bool              // it has published its groups; until then the profile's count
 	wanted       []string
-	affiliated   []string
+	affiliated   []string                 // to groups of this node
+	regroups     map[string]mcptt.Regroup // that it has been told of
 
 	legs          map[*leg]bool
 	sessions      []*preEstablished
 	subscriptions map[*dialog.Notifier]bool
-	notices       []controlling.Notice
+	notices       []notice
 	sending       bool // one of them
 }
 
 // User implements controlling.Client.
 func (c *client) User() string { return c.user.id }
 
-func (c *client) profile() *document.Profile { return c.function.documents.Profiles[c.user.id] }
+func (c *client) profile() *document.Profile { return c.function.documents.Profile(c.user.id) }
 
 // userNamed returns the record of a user who has devices or watchers, or is about to.
 func (f *Function) userNamed(id string) *user {
@@ -79,24 +85,33 @@ func (f *Function) LoggedOn(b *registrar.Binding) {
 // admit is service authorisation (7.3.2) with implicit affiliation (9.2.2.2.15).
 func (f *Function) admit(b *registrar.Binding) {
 	b.MCPTT = true
+	c := f.newClient(b)
+	c.reaffiliate()
+	c.user.notify(mcptt.PresenceEvent)
+}
+
+func (f *Function) newClient(b *registrar.Binding) *client {
 	c := &client{
-		function: f, binding: b, user: f.userNamed(b.User), id: cmp.Or(strings.Trim(b.ClientID, "<>"), b.Contact),
+		function: f, binding: b, user: f.userNamed(b.User), id: cmp.Or(strings.Trim(b.ClientID, "<>"), b.Contact), token: uuid.New().URN(),
 		etags: map[string]string{}, legs: map[*leg]bool{}, subscriptions: map[*dialog.Notifier]bool{},
 	}
 	f.clients[b], c.user.clients = c, append(c.user.clients, c)
-	c.reaffiliate()
-	c.user.notify(mcptt.PresenceEvent)
+	return c
 }
 
 // LoggedOff implements registrar.Listener.
 func (f *Function) LoggedOff(b *registrar.Binding) {
 	f.devices--
 	f.phones.LoggedOff(b)
-	c := f.clients[b]
-	if c == nil {
-		return
+	if c := f.clients[b]; c != nil {
+		c.leave()
 	}
-	delete(f.clients, b)
+}
+
+func (c *client) leave() {
+	f := c.function
+	f.far.LoggedOff(c)
+	delete(f.clients, c.binding)
 	c.gone, c.user.clients = true, slices.DeleteFunc(c.user.clients, func(other *client) bool { return other == c })
 	c.reaffiliate()
 	for l := range c.legs {

@@ -50,7 +50,7 @@ func (l *leg) tell() {
 
 // withCondition completes an INVITE or re-INVITE, for a client that knew was.
 func (l *leg) withCondition(c dialog.Content, was mcptt.Urgency) dialog.Content {
-	info := l.condition.Tell(l.terms.Info, was)
+	info := l.condition.Tell(l.client.addressed(l.terms.Info), was)
 	if max(was, l.condition.Urgency) != mcptt.Normal {
 		c = l.client.function.documents.Service.Priorities.On(c, l.condition.Urgency)
 	}
@@ -82,7 +82,9 @@ func (l *leg) withOutcome(c dialog.Content, terms controlling.Terms, listens boo
 	if l.told = l.condition; terms.Answer.Alert != "" {
 		info.Alert = terms.Answer.Alert
 	}
-	if !indicates(info) {
+	if terms.Info.SessionType == mcptt.AdHoc { // its identity is news
+		info.SessionType, info.CallingGroup, info.Preconfigured = mcptt.AdHoc, terms.Info.CallingGroup, terms.Info.Preconfigured
+	} else if !indicates(info) {
 		return c
 	}
 	return info.On(c)

@@ -5,6 +5,7 @@
 package participating
 
 import (
+	"cmp"
 	"log/slog"
 	"strings"
 
@@ -13,6 +14,8 @@ import (
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/forward"
+	"keyup/firmware/server/link"
 	"keyup/firmware/server/registrar"
 )
 
@@ -24,6 +27,10 @@ type EventServer func(r *dialog.Request, user string, ended func()) (*dialog.Not
 // done, from any goroutine, once the document is in force or with why it is not.
 type Retriever func(group string, done func(*mcptt.Refusal))
 
+// An Authoriser asks the constituents of a temporary group on other nodes about a caller
+// (6.3.3.1.13.x), and calls done with the answer for the INVITE.
+type Authoriser func(temporary *document.Group, user, associated string, done func(*mcptt.Refusal))
+
 // Config is what the function needs from its node.
 type Config struct {
 	Endpoint    *dialog.Endpoint
@@ -32,7 +39,12 @@ type Config struct {
 	Events      map[string]EventServer // by the name of the package
 	Retrieve    Retriever
 	Phones      Phones
-	Log         *slog.Logger
+	Links       *link.Links
+	Far         *forward.Function
+	Authorise   Authoriser
+	// Regroup takes a user's MESSAGE with a regroup body.
+	Regroup func(r *dialog.Request, user string) error
+	Log     *slog.Logger
 }
 
 // A Function is the endpoint's dialog.Handler.
@@ -47,10 +59,16 @@ type Function struct {
 	trunk       *trunk
 	retrieve    Retriever
 	phones      Phones
+	links       *link.Links
+	far         *forward.Function
+	authorise   Authoriser
+	regroup     func(r *dialog.Request, user string) error
 
-	devices int // clients and desk phones
-	clients map[*registrar.Binding]*client
-	users   map[string]*user
+	devices  int // clients and desk phones
+	clients  map[*registrar.Binding]*client
+	users    map[string]*user
+	visitors map[*link.Link]map[visit]*client
+	regroups map[string]mcptt.Regroup // of our users, by peers
 }
 
 // New returns a function with no clients.
@@ -58,6 +76,7 @@ func New(c Config, documents *document.Set) *Function {
 	f := &Function{
 		endpoint: c.Endpoint, loop: c.Endpoint.Loop(), log: c.Log, controlling: c.Controlling, events: c.Events, retrieve: c.Retrieve,
 		phones: c.Phones, trunk: newTrunk(c.Trunk), documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
+		links: c.Links, far: c.Far, authorise: c.Authorise, regroup: c.Regroup, visitors: map[*link.Link]map[visit]*client{}, regroups: map[string]mcptt.Regroup{},
 	}
 	f.registrar = registrar.New(f.loop, f, c.Log)
 	return f
@@ -69,12 +88,18 @@ func (f *Function) Update(documents *document.Set) {
 		f.documents = documents
 		f.controlling.Update(documents)
 		f.registrar.Update(documents)
-		for _, c := range f.clients {
-			if c.reaffiliate() {
-				c.user.notify(mcptt.PresenceEvent)
-			}
-		}
+		f.reaffiliateAll()
 	})
+}
+
+func (f *Function) reaffiliateAll() {
+	for _, c := range f.clients {
+		if c.profile() == nil { // a visitor whose node is no longer a peer
+			c.logOff()
+		} else if c.reaffiliate() {
+			c.user.notify(mcptt.PresenceEvent)
+		}
+	}
 }
 
 // Clients is how many devices are logged on.
@@ -101,7 +126,9 @@ func (f *Function) serve(r *dialog.Request) error {
 	b := f.registrar.Identify(r)
 	// Anyone may ask whether the node is there. Asking for the service as well
 	// tells a client whether it is still logged on.
-	if r.Method == "OPTIONS" && (b != nil || r.Header("P-Preferred-Service") == "") {
+	if r.Method == "OPTIONS" && r.Part(mcptt.InfoType) != nil { // only a peer may ask about a user: 10.1.1.5.x
+		return &mcptt.Refusal{Status: 403}
+	} else if r.Method == "OPTIONS" && (b != nil || r.Header("P-Preferred-Service") == "") {
 		r.Respond(200, dialog.Content{})
 		return nil
 	}
@@ -113,8 +140,18 @@ func (f *Function) serve(r *dialog.Request) error {
 	case !b.MCPTT:
 		f.admit(b)
 	}
-	c := f.clients[b]
-	switch event := strings.ToLower(dialog.ParseValue(r.Header("Event")).Text); r.Method {
+	return f.clients[b].serve(r)
+}
+
+func eventOf(r *dialog.Request) string {
+	return strings.ToLower(dialog.ParseValue(r.Header("Event")).Text)
+}
+
+func (c *client) serve(r *dialog.Request) error {
+	if r.Part(mcptt.LocationType) != nil {
+		c.user.position = cmp.Or(mcptt.PositionOf(r.Content), c.user.position)
+	}
+	switch event := eventOf(r); r.Method {
 	case "INVITE":
 		return c.invite(r)
 	case "REFER":

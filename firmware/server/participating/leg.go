@@ -18,11 +18,13 @@ const maxLegs = 256
 type leg struct {
 	client   *client
 	bearer   *bearer
-	group    string // empty in a private call
+	group    string   // empty in a private call
+	asked    string   // the group that the client has named, which may have led to another
+	visited  []string // the groups on the way
 	private  bool
 	urgent   bool // it has come with an emergency or a peril
 	outgoing bool // the client has asked for it
-	seat     *controlling.Seat
+	seat     controlling.Seat
 	terms    controlling.Terms // those that it began with
 	up, over bool
 	pending  *dialog.Request // a REFER or re-INVITE that may be unanswered
@@ -51,9 +53,9 @@ func focus(terms controlling.Terms) dialog.Contact {
 
 // Invite implements controlling.Client: the terminating procedures (10.1.1.3.2,
 // 10.1.2.3.1.3, 11.1.1.3.2).
-func (c *client) Invite(seat *controlling.Seat, terms controlling.Terms) controlling.Leg {
+func (c *client) Invite(seat controlling.Seat, terms controlling.Terms) controlling.Leg {
 	l := &leg{
-		client: c, group: terms.Info.CallingGroup, private: terms.Info.SessionType == mcptt.Private, urgent: terms.Condition.Urgency != mcptt.Normal,
+		client: c, group: terms.Info.Group(), private: terms.Info.SessionType == mcptt.Private, urgent: terms.Condition.Urgency != mcptt.Normal,
 		seat: seat, terms: terms, condition: terms.Condition,
 	}
 	l.post(func() {
@@ -70,8 +72,8 @@ func (c *client) Invite(seat *controlling.Seat, terms controlling.Terms) control
 		if c.manualAnswer && mode == mcptt.AutoAnswer {
 			mode = mcptt.ManualAnswer
 		}
-		// A pre-established session has floor control, and no way to ring.
-		if p := c.freeSession(); p != nil && mode != mcptt.ManualAnswer && terms.FloorPort != 0 {
+		// A pre-established session has floor control, and no way to ring or to tell an ad hoc call.
+		if p := c.freeSession(); p != nil && mode != mcptt.ManualAnswer && terms.FloorPort != 0 && terms.Info.SessionType != mcptt.AdHoc {
 			l.ride(&p.bearer)
 			p.connect()
 		} else {
@@ -87,6 +89,9 @@ func (l *leg) invite(mode mcptt.AnswerMode) {
 	b.local = mcptt.Media{Formats: mcptt.OfferedFormats(), Options: l.terms.Options}
 	b.local.Audio, b.local.Floor = b.addresses(l.terms)
 	content := mode.On(mcptt.RequiringTags(b.describe())).With("P-Asserted-Service", mcptt.ICSI).With("P-Asserted-Identity", "<"+c.function.psi()+">")
+	for _, w := range l.terms.Warnings {
+		content = w.On(content)
+	}
 	b.session = c.function.endpoint.Invite(dialog.Outgoing{
 		Flow: c.binding.Flow, URI: c.binding.Contact, From: c.function.psi(), To: c.user.id,
 		Contact: focus(l.terms), Content: l.withCondition(content, mcptt.Normal),
@@ -133,7 +138,7 @@ func (l *leg) Ringing() {
 func (l *leg) Accept(terms controlling.Terms) {
 	l.post(func() {
 		b := l.bearer
-		l.terms, l.group = terms, terms.Info.CallingGroup
+		l.terms, l.group = terms, terms.Info.Group()
 		if b.pre != nil {
 			l.pending.Respond(200, l.withOutcome(referAccepted(), terms, true))
 			l.told.Version = 0 // a re-INVITE must confirm an urgency: 10.1.2.2.2.1
@@ -143,7 +148,7 @@ func (l *leg) Accept(terms controlling.Terms) {
 			b.session.Accept(l.withOutcome(b.answer(b.remote, terms), terms, true))
 			l.established()
 		}
-		if terms.Info.SessionType == mcptt.Chat || l.urgent && !l.private {
+		if terms.Info.SessionType == mcptt.Chat || l.urgent && !l.private && terms.Info.SessionType != mcptt.AdHoc {
 			l.client.affiliateTo(l.group)
 		}
 	})
@@ -171,7 +176,12 @@ func (l *leg) end(refusal *mcptt.Refusal) {
 }
 
 // lost is the end from the client's side.
-func (l *leg) lost(cause *dialog.Message) { l.ended(mcptt.RefusalOf(cause)) }
+func (l *leg) lost(cause *dialog.Message) {
+	if l.seat != nil && mcptt.IsForAll(cause) {
+		l.seat.EndForAll()
+	}
+	l.ended(mcptt.RefusalOf(cause))
+}
 
 func (l *leg) ended(refusal *mcptt.Refusal) {
 	l.over = true

@@ -50,14 +50,17 @@ func (c *client) invite(r *dialog.Request) error {
 // authorise completes a request, by INVITE or by REFER, and returns its leg.
 // callees is nil if the content's list is to name them.
 func (c *client) authorise(r *controlling.Request, content dialog.Content, callees []string) (l *leg, err error) {
-	l = &leg{client: c, group: r.Info.RequestURI, private: r.Info.SessionType == mcptt.Private, urgent: r.Asks() != mcptt.Normal, outgoing: true}
+	l = &leg{client: c, group: r.Info.RequestURI, asked: r.Info.RequestURI, private: r.Info.SessionType == mcptt.Private, urgent: r.Asks() != mcptt.Normal, outgoing: true}
 	switch {
 	case !mcptt.HasTags(content.List("Accept-Contact")): // step 3 of 10.1.1.4.2
 		err = mcptt.Refuse(403, "Accept-Contact must name both MCPTT feature tags")
 	case r.Session != "":
 	case l.private:
-		l.group = ""
+		l.group, l.asked = "", ""
 		r.Private, err = c.mayCallUser(content, callees, l.urgent)
+	case r.Info.SessionType == mcptt.AdHoc:
+		l.group, l.asked = "", ""
+		r.AdHoc, err = c.mayGather(r, content)
 	default:
 		err = c.mayCallGroup(r.Info, l.urgent)
 	}
@@ -66,25 +69,6 @@ func (c *client) authorise(r *controlling.Request, content dialog.Content, calle
 	}
 	r.Client, r.Leg = c, l
 	return l, err
-}
-
-// join is steps 1 to 3 of 6.3.5.2, and then the controlling function's turn. A
-// document that the node has, its own or cached, keeps nobody waiting.
-func (l *leg) join(r controlling.Request) {
-	f := l.client.function
-	if f.documents.Groups[l.group] != nil || f.documents.UpstreamOf(l.group) == "" {
-		l.seat = f.controlling.Join(r)
-		return
-	}
-	f.retrieve(l.group, func(refusal *mcptt.Refusal) {
-		l.post(func() {
-			if refusal != nil {
-				l.end(refusal)
-			} else {
-				l.seat = f.controlling.Join(r)
-			}
-		})
-	})
 }
 
 // mayCallGroup leaves an urgent call to the rights and limits of its own.

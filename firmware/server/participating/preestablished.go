@@ -127,7 +127,7 @@ func (p *preEstablished) readRefer(refer dialog.Content) (r controlling.Request,
 	r.Offer, r.Trunk, r.Info.RequestURI = p.remote, &p.client.function.trunk.Trunk, target
 	r.Offer.Options.ImplicitRequest, r.Offer.Options.Granted = false, false
 	if user := dialog.UserOf(target); strings.HasPrefix(user, controlling.SessionPrefix) {
-		r.Session = user
+		r.Session, r.Info.RequestURI = user, ""
 	}
 	if content.Part(dialog.SDP) != nil {
 		var offer mcptt.Media

@@ -34,22 +34,28 @@ func (c *client) mayCallUser(content dialog.Content, callees []string, urgent bo
 	case !rights[document.CallAnyUser] && !slices.Contains(caller.Callees, call.Callee):
 		return nil, mcptt.MayNotCallThisUser.Refusal()
 	}
-	callee, profile := c.function.users[call.Callee], c.function.documents.Profiles[call.Callee]
-	if callee == nil || len(callee.clients) == 0 {
-		return nil, mcptt.Refuse(404, "the called user is not logged on")
+	devices, err := c.function.devicesFor(call.Callee, c.user.id, urgent || call.Mode == mcptt.ForcedAnswer)
+	for _, d := range devices {
+		call.Devices = append(call.Devices, d)
 	}
-	for _, device := range callee.clients {
-		if device.hasSettings || urgent || call.Mode == mcptt.ForcedAnswer {
-			call.Devices = append(call.Devices, device)
-		}
+	return call, err
+}
+
+// devicesFor is the callee's side, which for a peer's user is left to that peer.
+func (f *Function) devicesFor(callee, caller string, regardless bool) ([]*client, error) {
+	if f.documents.PeerOf(callee) != nil {
+		return f.farUser(callee)
 	}
+	devices, profile := slices.DeleteFunc(slices.Clone(f.devicesOf(callee)), func(d *client) bool { return !d.hasSettings && !regardless }), f.documents.Profiles[callee]
 	switch {
-	case call.Devices == nil:
+	case len(f.devicesOf(callee)) == 0:
+		return nil, mcptt.Refuse(404, "the called user is not logged on")
+	case len(devices) == 0:
 		return nil, mcptt.NoCalleeSettings.Refusal()
 	case !profile.Rights[document.BeCalled]:
 		return nil, mcptt.MayNotBeCalled.Refusal()
-	case !profile.Rights[document.BeCalledByAnyUser] && !slices.Contains(profile.Callers, c.user.id):
+	case !profile.Rights[document.BeCalledByAnyUser] && !slices.Contains(profile.Callers, caller):
 		return nil, mcptt.MayNotBeCalledByThisUser.Refusal()
 	}
-	return call, nil
+	return devices, nil
 }

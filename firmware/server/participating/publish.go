@@ -35,7 +35,7 @@ func (c *client) publish(r *dialog.Request, event string) error {
 	apply := func() {}
 	switch {
 	case withdrawn && event == mcptt.SettingsEvent:
-		apply = func() { c.function.registrar.LogOff(c.binding) }
+		apply = c.logOff
 	case withdrawn:
 		apply = func() { c.choose(nil, "") }
 	case body == nil: // a refresh

@@ -141,7 +141,7 @@ func (p *preEstablished) identity(kind floor.ControlType) floor.Control {
 // connect tells the client that the session is in its leg's call (9.3.2.3).
 func (p *preEstablished) connect() {
 	terms, c := &p.leg.terms, p.identity(floor.Connect)
-	c.Group, c.Streams, c.Unconfirmed = terms.Info.CallingGroup, p.remote.Streams(), terms.Unconfirmed
+	c.Group, c.Streams, c.Unconfirmed = cmp.Or(p.leg.asked, terms.Info.Group()), p.remote.Streams(), terms.Unconfirmed
 	if !p.leg.outgoing {
 		c.Inviting = terms.Info.CallingUser
 	}

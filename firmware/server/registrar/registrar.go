@@ -34,10 +34,11 @@ type Binding struct {
 	// MCPTT says that it has shown itself to be a client. Until then it is a desk phone.
 	MCPTT bool
 
-	callID  string
-	tagged  bool // it has registered with the MCPTT feature tags
-	account document.Account
-	expiry  loop.Timer
+	callID     string
+	tagged     bool // it has registered with the MCPTT feature tags
+	behindCore bool
+	account    document.Account
+	expiry     loop.Timer
 }
 
 // A Listener is told of bindings as they come and go.
@@ -65,9 +66,13 @@ func New(l *loop.Loop, listener Listener, log *slog.Logger) *Registrar {
 }
 
 // Identify returns the binding that a request comes from, or nil. From only
-// chooses among users who have each proved themselves over this very flow.
+// chooses among users who have each proved themselves over this very flow, and
+// P-Asserted-Identity counts only from the SIP core.
 func (g *Registrar) Identify(r *dialog.Request) *Binding {
 	bindings := g.byFlow[r.Flow]
+	if len(bindings) > 0 && bindings[0].behindCore {
+		return find(bindings, mcptt.Asserted(r.Content))
+	}
 	if len(bindings) == 1 {
 		return bindings[0]
 	}
@@ -83,6 +88,9 @@ func find(bindings []*Binding, user string) *Binding {
 
 // Register answers a REGISTER, or returns why not.
 func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
+	if r.Flow == dialog.UDP(set.Core) {
+		return g.thirdParty(r, set)
+	}
 	user, _, err := g.digest.Verify(set.Domain, set.Login, r.Header("Authorization"), r.Method, r.Flow.Remote.Addr(), r.Flow.String())
 	if errors.Is(err, auth.ErrAbsent) || errors.Is(err, auth.ErrStale) {
 		return (&mcptt.Refusal{Status: 401}).With("WWW-Authenticate", g.digest.Challenge(set.Domain, r.Flow.String(), err))
@@ -168,11 +176,11 @@ func (g *Registrar) LogOff(b *Binding) { g.remove(b) }
 // FlowClosed removes the bindings of a flow.
 func (g *Registrar) FlowClosed(f dialog.Flow) { g.remove(g.byFlow[f]...) }
 
-// Update logs off users who are gone or disabled, or whose secret has changed.
+// Update logs off users who are gone or disabled, or whose secret or core has changed.
 func (g *Registrar) Update(set *document.Set) {
 	for user, bindings := range g.byUser {
 		for _, b := range slices.Clone(bindings) {
-			if p := set.Profiles[user]; p == nil || p.Disabled || !maps.Equal(b.account, set.Accounts[user]) {
+			if p := set.Profiles[user]; p == nil || p.Disabled || !maps.Equal(b.account, set.Accounts[user]) || b.behindCore != (b.Flow == dialog.UDP(set.Core)) {
 				g.remove(b)
 			}
 		}

@@ -12,6 +12,7 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/server/auth"
+	"keyup/firmware/server/regroup"
 	"keyup/firmware/xmltree"
 )
 
@@ -19,14 +20,15 @@ const gmopType = "application/vnd.3gpp.GMOP+xml"
 
 // A Server serves a library's documents over HTTP.
 type Server struct {
-	library *document.Library
-	digest  *auth.Digest
-	log     *slog.Logger
+	library  *document.Library
+	regroups *regroup.Service
+	digest   *auth.Digest
+	log      *slog.Logger
 }
 
 // NewServer returns a handler for the paths below Root.
-func NewServer(library *document.Library, log *slog.Logger) *Server {
-	return &Server{library: library, digest: auth.NewDigest(), log: log}
+func NewServer(library *document.Library, regroups *regroup.Service, log *slog.Logger) *Server {
+	return &Server{library: library, regroups: regroups, digest: auth.NewDigest(), log: log}
 }
 
 // An exchange is one request of a user's.
@@ -73,7 +75,7 @@ func (s *Server) serve(x *exchange) (err error) {
 	case http.MethodGet, http.MethodHead:
 		return x.get(set)
 	case http.MethodPost:
-		return x.gmop(set)
+		return s.gmop(x, set)
 	case http.MethodPut, http.MethodDelete:
 		return s.change(x, set)
 	}
@@ -150,34 +152,14 @@ func (x *exchange) body(wantType string) ([]byte, error) {
 	return body, nil
 }
 
-// gmop serves get-excluding-memberlist, a handset's usual way to read a group.
-func (x *exchange) gmop(set *document.Set) error {
-	group := set.Groups[x.id]
-	switch {
-	case x.root != document.GroupRoot || x.node.steps != nil || group == nil:
-		return errNotFound
-	case !x.readableBy(set, x.user):
-		return errForbidden
-	}
-	body, err := x.body(gmopType)
-	if err != nil {
-		return err
-	}
-	request, err := xmltree.Parse(body, "document")
-	if err != nil {
-		return invalid(err)
-	}
-	if xmltree.Child(request, "request", "get-excluding-memberlist") == nil {
-		return refusal{http.StatusForbidden, "the only GMOP request served is get-excluding-memberlist"}
-	}
-	x.w.Header().Set("ETag", quoted(group.Source))
-	x.w.Header().Set("Content-Type", x.mediaType())
-	_, _ = x.w.Write(xmltree.Indented(group.WithoutMembers()))
-	return nil
-}
-
 // change is PUT and DELETE. It answers only once the change is on disk.
 func (s *Server) change(x *exchange, set *document.Set) (err error) {
+	if g := set.Groups[x.id]; x.Method == http.MethodDelete && x.node.steps == nil && g != nil && g.Temporary {
+		if err := x.preconditions(g.Source); err != nil {
+			return err
+		}
+		return regroupRefusal(s.regroups.Dissolve(x.user, x.id))
+	}
 	if !holds(set, x.user, document.WriteDocuments) || x.root == capsRoot {
 		return errForbidden
 	}

@@ -113,13 +113,14 @@ func (r resource) readableBy(set *document.Set, user string) bool {
 	case holds(set, user, document.ReadDocuments):
 		return true
 	case r.root == document.GroupRoot:
-		return set.Groups[r.id] == nil || set.Groups[r.id].Member(user) != nil
+		g := set.Groups[set.Entrance(r.id, user, "")]
+		return g == nil || g.Member(user) != nil
 	}
 	return r.id == "" || r.id == user
 }
 
 func (r resource) whollyReadableBy(set *document.Set, user string) bool {
-	if g := set.Groups[r.id]; r.root == document.GroupRoot && g != nil {
+	if g := set.Groups[r.id]; r.root == document.GroupRoot && g != nil && !g.IsPatch() { // which lists no members
 		return g.Allows(user, document.GetMemberList) || holds(set, user, document.ReadDocuments)
 	}
 	return r.readableBy(set, user)

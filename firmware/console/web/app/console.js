@@ -6,14 +6,16 @@ import { can, desk, redraw, station, timeOf, views } from "./desk.js";
 import { showGroups } from "./groups.js";
 import { openJoin } from "./join.js";
 import { openLog, showLog } from "./log.js";
+import { showPatching } from "./patch.js";
 import { openPlan } from "./plan.js";
 import { faultsOf, openSystem, showSystem } from "./system.js";
 import { audible } from "./tones.js";
+import { openVehicles } from "./vehicles.js";
 
 const silentTime = 5000; // the node sends the board every two seconds at the least
 
 /** @type {Record<string, () => Promise<unknown>>} */
-const pages = { groups: async () => {}, log: openLog, join: openJoin, plan: openPlan, system: openSystem };
+const pages = { groups: async () => {}, log: openLog, join: () => Promise.all([openJoin(), openVehicles()]), plan: openPlan, system: openSystem };
 
 function turnPage() {
   desk.page = Object.hasOwn(pages, location.hash.slice(1)) ? location.hash.slice(1) : "groups";
@@ -73,12 +75,13 @@ for (const element of document.querySelectorAll("[data-needs]")) {
   element.toggleAttribute("hidden", !can(/** @type {Ability} */ (element.getAttribute("data-needs"))));
 }
 byId("sound").onclick = () => station?.start();
+byId("call-failed").onclick = () => station?.hangUp();
 byId("problem").onclick = () => tell(byId("problem"), "");
 byId("log-out").onclick = attempt(async () => {
   await request("POST", "/api/logout");
   location.replace("/login");
 });
-views.push(showAlarms, showFrame, showGroups, showLog, showSystem);
+views.push(showAlarms, showFrame, showGroups, showPatching, showLog, showSystem);
 addEventListener("hashchange", turnPage);
 turnPage();
 listen();

@@ -1,6 +1,6 @@
 // What the console's parts share: the user, the board, the headset and dialogs.
 
-import { attempt, get, make, write } from "../open/page.js";
+import { attempt, get, make, nameOf, write } from "../open/page.js";
 import { whileHeld } from "./keys.js";
 import { Station, keyWords } from "./station.js";
 
@@ -31,8 +31,8 @@ export const ourTime = (time) => new Date(Date.parse(time) + (Math.abs(desk.skew
 /** @param {Date} date */
 export const timeOf = (date) => date.toLocaleTimeString("en-GB");
 
-/** @param {string} group */
-export const isOn = (group) => !!station?.state?.groups.some((g) => g.id === group);
+/** @param {string} group empty for the private or ad hoc call */
+export const isOn = (group) => (group ? !!station?.state?.groups.some((g) => g.id === group) : !!station?.state?.private);
 
 /**
  * @param {string} group
@@ -43,7 +43,7 @@ export function talkButton(group, pressed) {
   whileHeld(element, () => {
     pressed?.();
     if (!station?.started) station?.start();
-    if (station?.state?.private) station.hangUp(); // or the words would go there
+    if (group && station?.state?.private) station.hangUp(); // or the words would go there
     station?.press(group);
   }, (lifted) => station?.keyed === group && station.release(lifted));
   return { element, show() {
@@ -54,6 +54,15 @@ export function talkButton(group, pressed) {
     element.hidden = !isOn(group) && key.floor === "idle";
   } };
 }
+
+/**
+ * Boxes to tick, which keep chosen up to date.
+ * @param {string} title
+ * @param {Party[]} parties
+ * @param {Set<string>} chosen
+ */
+export const ticks = (title, parties, chosen) => make("fieldset", {}, make("legend", {}, title), ...parties.map((p) => make("label", { className: "tick" },
+  make("input", { type: "checkbox", value: p.id, checked: chosen.has(p.id), onchange: () => chosen.delete(p.id) || chosen.add(p.id) }), nameOf(p))));
 
 /**
  * Opens a dialog, which stays open if an action fails. Enter is the first action.

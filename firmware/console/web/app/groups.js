@@ -1,6 +1,6 @@
 // A card for each group: who talks, who waits, who is there, and the dispatcher's keys.
 
-import { attempt, byId, list, make, memory, nameOf, request, tell, write } from "../open/page.js";
+import { attempt, byId, list, make, memory, nameOf, request, write } from "../open/page.js";
 import { can, desk, isOn, redraw, station, talkButton } from "./desk.js";
 import { alarmWords } from "./tones.js";
 
@@ -33,7 +33,9 @@ const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ 
     const alarm = desk.board?.alarms.find((a) => a.group.id === id), others = g.present_count - g.present.length;
     talker = g.talker?.id ?? "";
     write(title, nameOf(g));
-    write(mark, station?.state && !isOn(id) ? "Not a member" : g.recorded ? "Recording" : "");
+    const alone = !!desk.board?.patches.some((p) => p.id === g.patch && p.apart.length > 0);
+    write(mark, alone ? "ALONE" : g.patch ? "Patched" : station?.state && !isOn(id) ? "Not a member" : g.recorded ? "Recording" : "");
+    mark.classList.toggle("warning", alone);
     write(floor, g.talker ? nameOf(g.talker) : alarm ? alarmWords[alarm.kind] : g.disabled ? "Disabled" : "Idle");
     write(queue, g.queue.length ? `Waiting: ${names(g.queue)}` : "");
     write(present, `${g.present_count} of ${g.member_count} present${g.present_count ? ": " : ""}${names(g.present)}${others ? `, and ${others} more` : ""}`);
@@ -47,17 +49,12 @@ const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ 
   } };
 });
 
-const privateCall = make("button", { className: "strip warning", hidden: true, onclick: () => station?.hangUp() });
-byId("sound").after(privateCall);
-
 /** @param {Board} board */
 export function showGroups(board) {
   showCards(board.groups);
   const keys = station ? "Keys 1 to 9 go to a group; hold Space to talk there." : "The administrator has no voice: log in as a user to listen and talk.";
   const more = board.more_groups ? `${board.more_groups} quiet groups are not shown. ` : "";
   write(byId("cards-note"), board.groups.length ? more + keys : "There are no groups yet. Add or import some under Plan.");
-  const caller = nameOf(station?.state?.private);
-  tell(privateCall, caller && `${caller} has called you in private; answer on a handset. Press here to hang up.`);
 }
 
 addEventListener("keydown", (e) => {

@@ -103,7 +103,7 @@ function show() {
   const { key } = station, linked = !!station.state?.online;
   const [look, word, detail] = key.floor === "idle" ? restingFace() : [key.floor, keyWords(key), key.why ?? (key.floor === "queued" ? "Keep holding." : "")];
   for (const name of ["asking", "queued", "granted", "refused", "hearing"]) ptt.classList.toggle(name, name === look);
-  write(byId("ptt-where"), known?.private ? `Private: ${nameOf(known.private)}` : nameOf(known?.groups.find((g) => g.id === known?.selected)));
+  write(byId("ptt-where"), known?.ad_hoc ? "Ad hoc call" : known?.private ? `Private: ${nameOf(known.private)}` : nameOf(known?.groups.find((g) => g.id === known?.selected)));
   write(byId("ptt-word"), word);
   write(byId("ptt-detail"), detail);
   write(byId("user"), nameOf(known?.user));

@@ -2,7 +2,7 @@
 // editors cannot undo each other.
 
 import { attempt, byId, field, make, nameOf, request } from "../open/page.js";
-import { ask } from "./desk.js";
+import { ask, ticks } from "./desk.js";
 
 /** @typedef {"users" | "groups"} Kind */
 /** @typedef {{key: string, label: string, type?: string, ticked?: string | boolean}} Field */
@@ -81,9 +81,7 @@ function membership(kind, entry) {
   const all = (kind === "users" ? plan.groups : plan.users) ?? [];
   const chosen = new Set(entry.members ?? all.filter((g) => g.members?.includes(entry.id)).map((g) => g.id));
   const listed = new Set(all.map((e) => e.id)), strangers = [...chosen].filter((id) => !listed.has(id)).map((id) => ({ id }));
-  const ticks = [...all, ...strangers].map((e) => make("label", { className: "tick" },
-    make("input", { type: "checkbox", value: e.id, checked: chosen.has(e.id), onchange: () => chosen.delete(e.id) || chosen.add(e.id) }), nameOf(e)));
-  return { chosen, element: make("fieldset", {}, make("legend", {}, kind === "users" ? "Groups" : "Members"), ...ticks) };
+  return { chosen, element: ticks(kind === "users" ? "Groups" : "Members", [...all, ...strangers], chosen) };
 }
 
 /** @param {Kind} kind @param {PlanEntry} entry */

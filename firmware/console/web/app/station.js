@@ -71,6 +71,8 @@ export class Station {
   mute(group, muted) { this.#set(`mute ${group}`, { type: "mute", group, muted }); }
   /** @param {GeolocationCoordinates} place */
   locate({ latitude, longitude }) { this.#set("position", { type: "position", latitude, longitude }); }
+  /** @param {string[]} users @param {string} criteria */
+  gather(users, criteria) { this.#send({ type: "gather", users, criteria }); }
   hangUp() { this.#send({ type: "hang-up" }); }
 
   raise() {
@@ -96,7 +98,7 @@ export class Station {
     if (!this.canTalk) return this.#refuse(this.trouble || "The microphone is not on yet.");
     this.#down = true;
     this.#transmit(this.#microphone);
-    this.select(group);
+    if (group) this.select(group);
     this.#send({ type: "press", press: this.key.press });
     this.#changed();
   }

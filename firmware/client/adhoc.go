@@ -1,0 +1,68 @@
+package client
+
+import (
+	"time"
+
+	"keyup/firmware/dialog"
+	"keyup/firmware/mcptt"
+)
+
+// An ad hoc call, or that of a regroup of users, is a group call that the user has no group
+// for. It takes the place of the private call, and so a press is for it while it lasts.
+
+// reportTime is the least between two reports of a position.
+const reportTime = 10 * time.Second
+
+// Gather starts an ad hoc call (17.2.2) to users, or else to all who meet the criteria. It
+// reports Joined or Left, as Call does.
+func (c *Client) Gather(users []string, criteria string, emergency bool) {
+	c.call(&party{name: "those called", private: &Calling{Emergency: emergency}, meeting: mcptt.AdHoc, invited: users, criteria: criteria})
+}
+
+// EndForAll is HangUp that also ends the user's ad hoc call for the others.
+func (c *Client) EndForAll() {
+	c.loop.Post(func() {
+		if g := c.private; g != nil && g.meeting == mcptt.AdHoc && g.call != nil && g.call.up {
+			g.call.bearer.session.EndWith(mcptt.ForAll("User requested release"))
+		}
+		c.endPrivate("")
+	})
+}
+
+// withCallees adds the list that a private or an ad hoc call starts with.
+func (c *Client) withCallees(content dialog.Content, g *party) dialog.Content {
+	names := g.invited
+	if g.private != nil && g.meeting == "" {
+		names = []string{g.name}
+	}
+	var ids []string
+	for _, name := range names {
+		ids = append(ids, mcptt.ID(name, c.link.Domain()))
+	}
+	if ids == nil {
+		return content
+	}
+	return content.WithPart(mcptt.ListType, mcptt.MarshalList(ids...))
+}
+
+// regrouped notes a regroup of users, whose calls are then taken (clause 16).
+func (c *Client) regrouped(r *dialog.Request) error {
+	body, err := mcptt.RegroupOf(r.Content)
+	if err != nil {
+		return err
+	}
+	if delete(c.regroups, body.ID); !body.Remove && body.Users != nil {
+		c.regroups[body.ID] = true
+	}
+	r.Respond(200, dialog.Content{})
+	return nil
+}
+
+// reportPosition lets the server choose by it (13.3.4).
+func (c *Client) reportPosition() {
+	if p := c.config.Position; c.online && p != nil && p != c.reported && !c.reporting.Running() {
+		c.reported = p
+		c.endpoint.Send("MESSAGE", c.link.Outgoing(p.Routine(mcptt.RequiringTags(mcptt.FromClient()))), nil)
+		c.reporting.Start(c.loop, reportTime, c.reportPosition)
+	}
+}
