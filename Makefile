@@ -33,9 +33,10 @@ test: compiler
 	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign python3-prometheus-client sip-tester u-boot-tools
 	go test -race -p 1 ./...
 
-test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony
-	@$(DEBS) install busybox chromium chromium-driver curl fonts-dejavu-core libnss3-tools minisign qemu-user-static systemd tshark zbar-tools
-	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony go test -tags system -p 1 -parallel 3 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
+test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony $(CACHE)/kamailio
+	@$(DEBS) install busybox chromium chromium-driver curl fonts-dejavu-core libnss3-tools minisign nftables qemu-user-static systemd tshark zbar-tools
+	KEYUP_DEBIAN=$(DEBIAN) KEYUP_CHRONY=$(CACHE)/chrony KEYUP_KAMAILIO=$(CACHE)/kamailio \
+		go test -tags system -p 1 -parallel 3 -count 1 -timeout 25m -run System $(TEST_FLAGS) ./firmware/e2e/...
 
 lint: compiler $(LINT) $(CACHE)/typescript
 	$(LINT) run ./...
@@ -43,6 +44,7 @@ lint: compiler $(LINT) $(CACHE)/typescript
 	node $(CACHE)/typescript/usr/share/nodejs/typescript/lib/tsc.js -p firmware/console/web
 
 bench: build $(CACHE)/peers emulator $(BOARDS:%=dist/keyup-%.img.xz)
+	@$(DEBS) install nftables
 	KEYUP_DEBIAN=$(DEBIAN) go run ./firmware/bench --keyup bin/keyup --peers $(CACHE)/peers $(BENCH_FLAGS)
 
 arm: dist/keyup-arm64 dist/keyup-armv7
@@ -80,8 +82,8 @@ $(CACHE)/typescript:
 $(CACHE)/peers:
 	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) mumble-server rtpengine-daemon
 
-$(CACHE)/chrony:
-	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) chrony
+$(CACHE)/chrony $(CACHE)/kamailio:
+	$(DEBS) unpack-with-needs $@ $$(dpkg --print-architecture) $(@F)
 
 $(DEBIAN):
 	$(DEBS) unpack-release $@ arm64 $(@F) linux-image-arm64 raspi-firmware u-boot-rpi u-boot-qemu

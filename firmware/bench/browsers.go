@@ -19,7 +19,7 @@ func (b *bench) browsers() {
 		pages = append(pages, n.web.LogIn(b, fmt.Sprint("u", user), secret).OpenPage())
 	}
 	b.startKeyup(plain)
-	b.call(loaded, n)
+	b.call(loaded, n, n)
 	pages[browsers].Freeze()
 	plain.name, loaded.name = "alone", "with browsers"
 	all := []*relay{plain, loaded}

@@ -44,34 +44,41 @@ func planOf(users, groups, members int, keys ...string) []byte {
 
 // A node is a running `keyup run`.
 type node struct {
-	pid int
-	sip netip.AddrPort
-	web rig.Web
+	pid    int
+	sip    netip.AddrPort
+	web    rig.Web
+	domain string
 }
 
 // startNode returns once the node takes calls.
-func (b *bench) startNode(dir string, plan []byte) (n node) {
+func (b *bench) startNode(dir string, plan []byte) node { return b.startNodeAt("127.0.0.1", dir, plan) }
+
+func (b *bench) startNodeAt(ip, dir string, plan []byte) (n node) {
 	check(os.WriteFile(dir+"/plan.yaml", plan, 0o600))
-	cmd := exec.Command(b.Keyup, "run", "--data", dir+"/data", "--plan", dir+"/plan.yaml", "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")
+	cmd := exec.Command(b.Keyup, "run", "--data", dir+"/data", "--plan", dir+"/plan.yaml", "--listen", ip, "--sip-port", "0", "--http-port", "0")
 	out := must(cmd.StdoutPipe())
 	n.pid = b.start(cmd)
 	var address string
 	must(fmt.Fscanf(out, "Keyup is up: SIP on %s HTTP on %s", &address, &n.web))
+	must(fmt.Sscanf(string(plan), "domain: %s", &n.domain))
 	n.sip = netip.MustParseAddrPort(strings.TrimSuffix(address, ","))
 	return n
 }
 
 func (b *bench) startKeyup(r *relay) {
 	members := len(r.listeners) + 1
-	b.call(r, b.startNode(b.TempDir(), planOf(members, 1, members)))
+	n := b.startNode(b.TempDir(), planOf(members, 1, members))
+	b.call(r, n, n)
 }
 
 // call sets a prearranged call of the first users up by SIP, with the floor granted to u0.
-func (b *bench) call(r *relay, n node) {
+// The listeners are on far, which may be n.
+func (b *bench) call(r *relay, n, far node) {
 	sockets := append([]socket{b.newSocket()}, r.listeners...)
 	crew := make([]*handset.Handset, len(sockets))
 	for i := range crew {
-		crew[i] = handset.New(b, n.sip, fmt.Sprint("u", i), domain)
+		home := map[bool]node{true: n, false: far}[i == 0]
+		crew[i] = handset.New(b, home.sip, fmt.Sprint("u", i), home.domain)
 		crew[i].Register(secret)
 	}
 	sdp := func(i int, options string) handset.Body {
@@ -88,7 +95,7 @@ func (b *bench) call(r *relay, n node) {
 	payloads := phrasePayloads()
 	r.name, r.pid = "Keyup", n.pid
 	r.talk = func(sequence int) {
-		sockets[0].send(int(audio.Port()), append(rtpPacket(96, sequence, amrwb.FrameSamples)[:12], payloads[sequence%len(payloads)]...))
+		sockets[0].sendTo(audio, append(rtpPacket(96, sequence, amrwb.FrameSamples)[:12], payloads[sequence%len(payloads)]...))
 	}
 }
 

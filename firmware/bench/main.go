@@ -21,10 +21,11 @@ type bench struct {
 	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
 	Listeners int      `default:"100" help:"For the relay."`
 	Frames    int      `default:"1500" help:"Packets through each relay."`
-	Only      []string `help:"Some of: relay, browsers, mouth-to-ear, permit-tone, emergency, plan, image."`
+	Only      []string `help:"Some of: relay, browsers, link, mouth-to-ear, permit-tone, emergency, plan, image."`
 
 	interrupted <-chan struct{}
 	cleanups    []func()
+	failed      bool
 }
 
 func main() {
@@ -41,6 +42,7 @@ func main() {
 	}{
 		{"relay", b.relays},
 		{"browsers", b.browsers},
+		{"link", b.link},
 		{"mouth-to-ear", b.mouthToEar},
 		{"permit-tone", b.permitTone},
 		{"emergency", b.emergencies},
@@ -67,11 +69,15 @@ func (b *bench) scope(f func()) {
 	f()
 }
 
-func (*bench) Helper()                           {}
-func (*bench) Fatalf(format string, args ...any) { panic(fmt.Sprintf(format, args...)) }
-func (*bench) Logf(string, ...any)               {}
-func (*bench) Failed() bool                      { return false }
-func (b *bench) Cleanup(f func())                { b.cleanups = append(b.cleanups, f) }
+func (*bench) Helper()                         {}
+func (*bench) Logf(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
+func (b *bench) Failed() bool                  { return b.failed }
+func (b *bench) Cleanup(f func())              { b.cleanups = append(b.cleanups, f) }
+
+func (b *bench) Fatalf(format string, args ...any) {
+	b.failed = true
+	panic(fmt.Sprintf(format, args...))
+}
 
 func (b *bench) sleep(d time.Duration) {
 	select {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -51,8 +52,6 @@ func (r *relay) collect() {
 	r.delays = append(r.delays, last)
 }
 
-// relays gives each relay a packet in every 20 ms, in a shuffled order, so that
-// whatever else the machine does falls on all of them alike.
 func (b *bench) relays() {
 	var all []*relay
 	for _, start := range []func(*relay){b.startBare, b.startMumble, b.startRTPEngine, b.startKeyup} {
@@ -60,6 +59,16 @@ func (b *bench) relays() {
 		start(r)
 		all = append(all, r)
 	}
+	b.race(all...)
+	bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
+	aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.2)
+	aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.8)
+	aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.8)
+}
+
+// race gives each relay a packet in every 20 ms, in a shuffled order, so that
+// whatever else the machine does falls on all of them alike.
+func (b *bench) race(all ...*relay) {
 	for sequence := range warmUp + b.Frames {
 		for _, i := range rand.Perm(len(all)) {
 			r := all[i]
@@ -75,10 +84,6 @@ func (b *bench) relays() {
 		r.collect()
 	}
 	b.report(all)
-	bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
-	aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.2)
-	aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.8)
-	aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.8)
 }
 
 func (b *bench) report(all []*relay) {
@@ -125,6 +130,10 @@ func (b *bench) newSocket() socket {
 }
 
 func (s socket) send(port int, packet []byte) { check(unix.Sendto(s.fd, packet, 0, loopback(port))) }
+
+func (s socket) sendTo(to netip.AddrPort, packet []byte) {
+	check(unix.Sendto(s.fd, packet, 0, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}))
+}
 
 func (s socket) read() (arrived time.Time, ok bool) {
 	var packet [1500]byte

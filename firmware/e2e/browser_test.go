@@ -5,7 +5,6 @@ package e2e
 import (
 	"fmt"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -86,7 +85,7 @@ func (s hotspot) speaks(user string, hold func() (release func())) {
 	release()
 	lamp(s.t, s.ownStation(), board.ReceiveLamp, false)
 	listener.Interrupt()
-	s.mostOfThePhrase("keyup talk, from "+user, must(sound.ParseWAV(must(os.ReadFile(path)))))
+	s.mostOfThePhrase("keyup talk, from "+user, readWAV(path))
 }
 
 // hears checks what a browser plays of keyup talk.

@@ -81,7 +81,7 @@ func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
 	talker.Exits(0)
 	listener.Exits(0)
 	listener.Says("heard " + talker.Says(`sent (\d+) frames`)[0] + " frames; 0 more")
-	if _, likeness := radiocheck.Compare(said, must(sound.ParseWAV(must(os.ReadFile(tape))))); likeness < radiocheck.Alike {
+	if _, likeness := radiocheck.Compare(said, readWAV(tape)); likeness < radiocheck.Alike {
 		t.Fatalf("the recording's ends have a likeness of %.2f", likeness)
 	}
 	if _, h := n.health(); h.Clients != 0 {

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/netip"
@@ -75,6 +76,7 @@ func testLog(t *testing.T) *slog.Logger {
 type site struct {
 	t         *testing.T
 	sip, http netip.AddrPort
+	domain    string // if it is not the usual one
 	data      string
 	stop      func()
 	panel     document.PanelSettings // for the stations that are made
@@ -102,7 +104,7 @@ func start(t *testing.T, planText string, options ...func(*node.Settings)) *test
 		t.Fatal(err)
 	}
 	t.Cleanup(n.Close)
-	return &testNode{n, site{t: t, sip: n.SIP, http: n.HTTP, data: settings.Data, stop: n.Close}}
+	return &testNode{n, site{t: t, sip: n.SIP, http: n.HTTP, domain: n.Library.Current().Domain, data: settings.Data, stop: n.Close}}
 }
 
 // replan changes the plan of a running node.
@@ -123,7 +125,7 @@ func (n *testNode) edit(edit func(*document.Set) error) {
 }
 
 func (s site) handset(user string) *handset.Handset {
-	h := handset.New(s.t, s.sip, user, domain)
+	h := handset.New(s.t, s.sip, user, cmp.Or(s.domain, domain))
 	if s.stop != nil {
 		s.t.Cleanup(s.stop) // while the handset is still there to answer its BYE
 	}

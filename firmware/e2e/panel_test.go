@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"math/cmplx"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/document"
 	"keyup/firmware/e2e/handset"
+	"keyup/firmware/mcptt"
 	"keyup/firmware/panel"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/gpio"
@@ -92,6 +92,11 @@ func words(length time.Duration) sound.Clip {
 	return radiocheck.Speech(sound.Clip{Rate: sound.SimRate, Samples: radiocheck.Phrase().Samples[:int(length.Seconds()*sound.SimRate)]})
 }
 
+// nameAt is what a listener calls a talker.
+func nameAt(listener, talker *radiocheck.Station) string {
+	return mcptt.Name(talker.Name, document.DomainOf(listener.Name))
+}
+
 // heardWhole has a station talk, and checks every frame and both ends at each listener.
 func heardWhole(t *testing.T, speech sound.Clip, talker *radiocheck.Station, listeners ...*radiocheck.Station) radiocheck.Turn {
 	t.Helper()
@@ -103,7 +108,7 @@ func heardWhole(t *testing.T, speech sound.Clip, talker *radiocheck.Station, lis
 		t.Fatalf("%d frames were sent of the %d spoken", turn.Frames, spoken)
 	}
 	for i, h := range turn.Heard {
-		if h.Frames != turn.Frames || h.Likeness < radiocheck.Alike || h.Talker != talker.Name {
+		if h.Frames != turn.Frames || h.Likeness < radiocheck.Alike || h.Talker != nameAt(listeners[i], talker) {
 			t.Fatalf("%s heard %d of %d frames from %q, with a likeness of %.2f at the ends", listeners[i].Name, h.Frames, turn.Frames, h.Talker, h.Likeness)
 		}
 	}
@@ -125,7 +130,7 @@ func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
 	if strings.Count(said, "vehicle is talking") != 1 || !strings.Contains(said, fmt.Sprintf("heard %d frames; 0 more", turn.Frames)) {
 		t.Fatalf("want one burst of %d frames", turn.Frames)
 	}
-	if _, likeness := radiocheck.Compare(speech, must(sound.ParseWAV(must(os.ReadFile(tape))))); likeness < radiocheck.Alike {
+	if _, likeness := radiocheck.Compare(speech, readWAV(tape)); likeness < radiocheck.Alike {
 		t.Fatalf("the recording's ends have a likeness of %.2f", likeness)
 	}
 }

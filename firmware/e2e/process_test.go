@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"keyup/firmware/e2e/rig"
+	"keyup/hal/sound"
 
 	"go.uber.org/goleak"
 )
@@ -54,6 +55,8 @@ func writeFile(t *testing.T, name, content string) string {
 	}
 	return path
 }
+
+func readWAV(path string) sound.Clip { return must(sound.ParseWAV(must(os.ReadFile(path)))) }
 
 // A nodeProcess is `keyup run`.
 type nodeProcess struct {

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/e2e/rig"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/node"
 )
 
 const houseFire = `
@@ -44,7 +46,28 @@ for (const e of document.querySelectorAll("button, .button, #tabs a, select")) {
 }
 return faults`
 
-// With KEYUP_SCREENS set to a folder, each screen is saved there.
+type screenSize struct {
+	name          string
+	width, height int
+}
+
+var screenSizes = []screenSize{{"small", 360, 640}, {"phone", 390, 844}, {"sideways", 844, 390}, {"tablet", 820, 1180}, {"laptop", 1366, 768}}
+
+// fits checks one screen, and saves it if KEYUP_SCREENS names a folder.
+func fits(t *testing.T, b *rig.Browser, page string, size screenSize, state string) (name string) {
+	t.Helper()
+	name = fmt.Sprintf("%s-%s-%s", page, size.name, state)
+	b.Resize(size.width, size.height)
+	var faults []string
+	if b.Run(glovesScript, &faults); len(faults) > 0 {
+		t.Errorf("%s: %q", name, faults)
+	}
+	if dir := os.Getenv("KEYUP_SCREENS"); dir != "" {
+		must(0, os.WriteFile(filepath.Join(dir, name+".png"), b.Screenshot(), 0o600))
+	}
+	return name
+}
+
 func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 	if !rig.Alone(t) {
 		return
@@ -56,25 +79,14 @@ func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 	places := map[string]string{}
 	look := func(page string, b *rig.Browser, state string) {
 		t.Helper()
-		for _, size := range []struct {
-			name          string
-			width, height int
-		}{{"small", 360, 640}, {"phone", 390, 844}, {"sideways", 844, 390}, {"tablet", 820, 1180}, {"laptop", 1366, 768}} {
-			name := fmt.Sprintf("%s-%s-%s", page, size.name, state)
-			b.Resize(size.width, size.height)
-			var faults []string
-			if b.Run(glovesScript, &faults); len(faults) > 0 {
-				t.Errorf("%s: %q", name, faults)
-			}
+		for _, size := range screenSizes {
+			name := fits(t, b, page, size, state)
 			var place string
 			b.Run(`return JSON.stringify([...document.querySelectorAll("#ptt, #emergency, nav#groups button")].map((e) => e.getBoundingClientRect()))`, &place)
 			if was, seen := places[page+size.name]; seen && was != place {
 				t.Errorf("%s: the keys have moved from %s to %s", name, was, place)
 			}
 			places[page+size.name] = place
-			if dir := os.Getenv("KEYUP_SCREENS"); dir != "" {
-				must(0, os.WriteFile(filepath.Join(dir, name+".png"), b.Screenshot(), 0o600))
-			}
 		}
 	}
 	both := func(state string) {
@@ -117,4 +129,64 @@ func TestSystemEveryScreenFitsAndCanBeWorkedInGloves(t *testing.T) {
 	console.Click(".new .acknowledge", "")
 	console.Lacks("[inert]")
 	look("console", console, "night")
+}
+
+func TestSystemACommanderLinksPatchesAndCallsPeopleInTheConsole(t *testing.T) {
+	if !rig.Alone(t) {
+		return
+	}
+	s := newHotspot(t, houseFire)
+	rig.Shell(t, "ip addr add 192.168.77.2/24 dev node")
+	other := start(t, vehicle("county", "name: County Fireground"), func(s *node.Settings) { s.Listen = netip.MustParseAddr("192.168.77.2") })
+	console, theirs := s.console("chief", secret), other.visitor("chief")
+	look := func(state string) {
+		t.Helper()
+		for _, size := range screenSizes {
+			fits(t, console, "console", size, state)
+		}
+	}
+	console.Click("#tabs a", "Join")
+	console.Click("#search", "")
+	theirs.Gets(204, "POST /api/links/search", "")
+	console.Click("#vehicles button", "Accept")
+	console.Shows("dialog code", other.Health().Key[:4])
+	console.Click("dialog label", "Fireground")
+	look("accept")
+	console.Click("dialog button", "Accept")
+	console.Shows("#vehicles", "has not accepted")
+	acceptFound(t, theirs, s.site)
+	console.Shows("#vehicles", "Linked")
+	look("linked")
+
+	console.Click("#tabs a", "Groups")
+	console.Click("#patch", "")
+	console.Click("dialog label", "County Fireground")
+	console.Click("dialog label", "Fireground")
+	look("patch")
+	console.Click("dialog button", "Patch")
+	console.Shows("#patches", "(county.example)")
+	far := other.station("ladder", "fire")
+	far.Board.Hold(board.PTT, true)
+	console.Shows(".busy", "ladder (county.example)")
+	look("patched")
+	far.Panel.Close()
+	other.Close()
+	console.Shows("#patches", "ALONE")
+	look("alone")
+	console.Click("#patches button", "Dissolve")
+	console.Lacks("#patches button")
+
+	tanker := s.user("tanker", client.Config{Groups: []string{"water"}})
+	onBoard(t, s.visitor("chief"), "Tanker 12")
+	console.Shows("main", "Tanker 12")
+	console.Click("#gather", "")
+	console.Click("dialog label", "Tanker 12")
+	console.Click("dialog button", "Call")
+	console.Shows("#call", "Ad hoc call")
+	lift := console.Touch("#call button")
+	tanker.sees("chief is talking")
+	look("adhoc")
+	lift()
+	console.Click("#hang-up", "")
+	tanker.sees("the call has ended")
 }

@@ -187,9 +187,14 @@ func (h *Handset) Pending(request *Message, d time.Duration) bool {
 	return m == nil
 }
 
-// Rang reports that a request has had a 180.
-func (h *Handset) Rang(request *Message) bool {
-	return h.take(0, func(m *Message) bool { return m.Status() == 180 && m.transaction() == request.transaction() }) != nil
+// Provisional waits for a response with a status below 200.
+func (h *Handset) Provisional(request *Message, status int) *Message {
+	h.t.Helper()
+	m := h.take(Patience, func(m *Message) bool { return m.Status() == status && m.transaction() == request.transaction() })
+	if m == nil {
+		h.t.Fatalf("%s got no %d to\n%s", h.User, status, request)
+	}
+	return m
 }
 
 func answers(request *Message) func(*Message) bool {

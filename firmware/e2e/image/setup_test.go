@@ -104,10 +104,7 @@ func serveDHCP(t *testing.T, wrapper ...string) *rig.Process {
 // serveNTP is chrony, which has no source and leaves this machine's clock alone.
 func serveNTP(t *testing.T) {
 	t.Helper()
-	root := os.Getenv("KEYUP_CHRONY")
-	cmd := exec.Command(root+"/usr/sbin/chronyd", "-d", "-x", "-u", "root", "local stratum 5", "allow", "cmdport 0", "bindcmdaddress /", "pidfile "+t.TempDir()+"/pid")
-	cmd.Env = []string{"LD_LIBRARY_PATH=" + strings.Join(must(filepath.Glob(root+"/usr/lib/*-linux-gnu")), ":")}
-	rig.Launch(t, cmd)
+	rig.Launch(t, rig.Unpacked(os.Getenv("KEYUP_CHRONY"), "usr/sbin/chronyd", "-d", "-x", "-u", "root", "local stratum 5", "allow", "cmdport 0", "bindcmdaddress /", "pidfile "+t.TempDir()+"/pid"))
 }
 
 func TestSystemABlankCardIsSetUpBackedUpResetAndRestored(t *testing.T) {

@@ -7,7 +7,10 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
+	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -62,6 +65,14 @@ func Launch(t T, cmd *exec.Cmd) *Process {
 		}
 	})
 	return p
+}
+
+// Unpacked is a program of the Debian packages under root, which are not installed.
+func Unpacked(root, program string, args ...string) *exec.Cmd {
+	cmd := exec.Command(filepath.Join(root, program), args...)
+	libraries := slices.Concat(must(filepath.Glob(root+"/usr/lib/*-linux-gnu/"+filepath.Base(program))), must(filepath.Glob(root+"/usr/lib/*-linux-gnu")), must(filepath.Glob(root+"/lib/*-linux-gnu")))
+	cmd.Env = []string{"LD_LIBRARY_PATH=" + strings.Join(libraries, ":")}
+	return cmd
 }
 
 // Shell runs a script, which must succeed, with args as $1 and so on.

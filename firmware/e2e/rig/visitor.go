@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -26,7 +27,7 @@ type Answer struct {
 // Visit returns a visitor who has not logged in, and who follows no redirect.
 func (w Web) Visit(t T) *Visitor {
 	return &Visitor{w, &http.Client{
-		Jar: must(cookiejar.New(nil)), Transport: &http.Transport{DisableKeepAlives: true},
+		Jar: must(cookiejar.New(nil)), Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: true}},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}, t}
 }
@@ -43,7 +44,8 @@ func (w Web) LogIn(t T, user, secret string) *Visitor {
 func (v *Visitor) Ask(request, body string, headers ...string) Answer {
 	v.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
-	r := must(http.NewRequest(method, "http://"+string(v.Web)+path, strings.NewReader(body)))
+	scheme := map[bool]string{true: "http://", false: "https://"}[strings.HasPrefix(string(v.Web), "127.")] // as log-ins must
+	r := must(http.NewRequest(method, scheme+string(v.Web)+path, strings.NewReader(body)))
 	for i := 0; i < len(headers); i += 2 {
 		r.Header.Set(headers[i], headers[i+1])
 	}
