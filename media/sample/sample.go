@@ -4,6 +4,9 @@ package sample
 
 import (
 	"bytes"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -64,4 +67,18 @@ func Validate(t testing.TB, schema string, document []byte) {
 	if said, err := xmllint.CombinedOutput(); err != nil {
 		t.Fatalf("xmllint with %s: %v\n%s\n%s", schema, err, said, document)
 	}
+}
+
+// Vectors returns the hexadecimal values of a JSON file, by name.
+func Vectors(t testing.TB, name string) map[string][]byte {
+	t.Helper()
+	var texts map[string]any
+	if err := json.Unmarshal(Read(t, name), &texts); err != nil {
+		t.Fatal(err)
+	}
+	values := map[string][]byte{}
+	for key, text := range texts {
+		values[key], _ = hex.DecodeString(fmt.Sprint(text))
+	}
+	return values
 }
