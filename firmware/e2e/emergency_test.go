@@ -217,8 +217,8 @@ func TestTheClientRepeatsAnAlertUntilItsReceipt(t *testing.T) {
 	}))
 	defer c.Close()
 	c.Raise(mcptt.Emergency, false, false) // before it has even logged on
-	holds(t, server.Expect("MESSAGE"), alertOn, urgent, ">"+latitude+"<", ">"+longitude+"<")
-	again := server.Expect("MESSAGE") // though the first had its 200
+	holds(t, message(server, alertOn), urgent, ">"+latitude+"<", ">"+longitude+"<")
+	again := message(server, alertOn) // though the first had its 200
 	if first := <-changes; first.MEA != 2 || len(changes) > 0 {
 		t.Fatalf("its state is %+v", first)
 	}

@@ -68,9 +68,9 @@ func tones(s *radiocheck.Station, f func()) []int {
 func pitchesIn(clip sound.Clip) (pitches []int) {
 	for piece := range slices.Chunk(clip.Samples, clip.Rate/50) {
 		for _, hertz := range []int{tone.PermitPitch, tone.RefusalPitch, tone.QueuedPitch, tone.GroupPitch, tone.AlarmPitch, tone.PerilPitch, tone.PrivatePitch} {
-			var sum complex128
-			for i, x := range piece {
-				sum += cmplx.Rect(float64(x), 2*math.Pi*float64(hertz*i)/float64(clip.Rate))
+			sum, turn := 0i, cmplx.Rect(1, 2*math.Pi*float64(hertz)/float64(clip.Rate))
+			for _, x := range piece {
+				sum = sum*turn + complex(float64(x), 0)
 			}
 			if 2*cmplx.Abs(sum)/float64(clip.Rate/50) > 6000 {
 				pitches = append(pitches, hertz)

@@ -59,8 +59,8 @@ func TestTheNonControllingFunctionOnTheWire(t *testing.T) {
 
 	ladder.Signal(handset.Request, "")
 	request := far.Signalled(handset.Request)
-	track := request[len(request)-24:][:20]
-	if want := "\x00\x02\x0a\x00\x06\x17sip:ladder@test.example\x00\x00\x00" + "\x0b\x12\x01\x0bno-override\x00" + track[16:] + temporaryBit; request != want {
+	track := request[len(request)-12:][:8]
+	if want := "\x00\x02\x0a\x00\x06\x17sip:ladder@test.example\x00\x00\x00" + "\x0b\x06\x01\x00" + track[4:] + temporaryBit; request != want {
 		t.Fatalf("the request has the fields %q, want %q", request, want)
 	}
 	far.Signal(handset.Granted|16, fmt.Sprintf("0102001e %x", track))
@@ -73,7 +73,7 @@ func TestTheNonControllingFunctionOnTheWire(t *testing.T) {
 	toldOf(engine, ladder)
 	carries(ladder, 1, engine, far.Handset)
 	ladder.Signal(handset.Release, "")
-	has(t, far.Signalled(handset.Release), track)
+	has(t, far.Signalled(handset.Release), track[4:])
 	far.Signal(handset.Taken, fmt.Sprintf("0415 %x 00 08020064", "sip:chief@far.example"))
 	has(t, engine.Signalled(handset.Taken), "sip:chief@far.example")
 	carries(far.Handset, 2, engine, ladder)
