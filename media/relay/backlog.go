@@ -2,6 +2,9 @@ package relay
 
 import "time"
 
+// tenSeconds is in packets of one frame each.
+const tenSeconds = 512
+
 // A Backlog holds a talk burst back until someone has answered the call, and
 // then plays it at its own pace (media buffering, TS 24.380 6.3.2.2).
 //
@@ -9,7 +12,7 @@ import "time"
 // packet path stays free of locks. When it is full, the newest speech is lost.
 type Backlog struct {
 	stream *Stream
-	ring   ring[slot]
+	ring   packets
 
 	// The owner's:
 	player *reader
@@ -17,14 +20,12 @@ type Backlog struct {
 	delay  time.Duration // from arrival to playing; fixed by the first packet played
 }
 
-type slot struct {
-	at     time.Time
-	size   int
-	packet [maxPacket]byte
-}
-
 // NewBacklog returns an empty backlog for the stream.
-func (s *Stream) NewBacklog() *Backlog { return &Backlog{stream: s, player: newReader(s.relay)} }
+func (s *Stream) NewBacklog() *Backlog {
+	b := &Backlog{stream: s, player: newReader(s.relay)}
+	b.ring.slots = make([]slot, tenSeconds)
+	return b
+}
 
 // Publish is Stream.Publish that sends the talker's speech through the backlog.
 func (b *Backlog) Publish(legs []*Leg, talker *Leg) {
@@ -32,16 +33,6 @@ func (b *Backlog) Publish(legs []*Leg, talker *Leg) {
 	diverted.talker, diverted.backlog = talker, b
 	b.stream.table.Store(diverted)
 	b.table = b.stream.newTable(legs, talker)
-}
-
-func (b *Backlog) put(packet []byte) bool {
-	s := b.ring.vacant()
-	if s == nil {
-		return false
-	}
-	s.at, s.size = time.Now(), copy(s.packet[:], packet)
-	b.ring.fill()
-	return true
 }
 
 // Empty reports that nothing is waiting.
@@ -58,7 +49,7 @@ func (b *Backlog) Play(now time.Time) {
 			return
 		}
 		if b.player.packet.UnmarshalHeader(s.packet[:s.size], b.table.talker.Formats) {
-			b.player.fanOut(b.table)
+			b.player.fanOut(b.table, s.packet[:s.size])
 		}
 		b.ring.free()
 	}

@@ -54,16 +54,20 @@ func (d *reader) forward(s *Stream) {
 	case !speech:
 		d.relay.malformed.Add(1)
 	case t.backlog != nil:
-		if !t.backlog.put(d.buf[:n]) {
+		if !t.backlog.ring.put(d.buf[:n]) {
 			d.relay.unsent.Add(1)
 		}
 	default:
-		d.fanOut(t)
+		d.fanOut(t, d.buf[:n])
 	}
 }
 
-func (d *reader) fanOut(t *table) {
-	whole := d.rewrite(t)
+// fanOut takes the packet whose header has been read.
+func (d *reader) fanOut(t *table, packet []byte) {
+	whole := t.opaque || d.rewrite(t)
+	for i := 0; t.opaque && i < len(t.variants); i++ {
+		t.variants[i].iovec.SetLen(copy(t.variants[i].packet[:], packet))
+	}
 	for i := range t.outlets {
 		if o := &t.outlets[i]; whole {
 			d.send(o.fd, o.messages)
@@ -71,7 +75,9 @@ func (d *reader) fanOut(t *table) {
 			d.send(o.fd, o.listeners(d.packet.Packing))
 		}
 	}
-	if t.tap != nil {
+	if t.tap != nil && t.opaque {
+		t.tap.sealed.put(packet)
+	} else if t.tap != nil {
 		t.tap.put(&d.packet)
 	}
 }

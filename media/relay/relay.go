@@ -88,7 +88,10 @@ type Stream struct {
 	port  uint16
 	table atomic.Pointer[table]
 	lines atomic.Pointer[map[netip.AddrPort]*Line] // only of a Hub
-	tap   *Tap                                     // its owner's
+
+	// Its owner's:
+	tap    *Tap
+	opaque bool
 }
 
 // Open opens a stream on which nobody may talk yet.
@@ -115,6 +118,10 @@ func (r *Relay) Open() (*Stream, error) {
 	r.streams.Store(&streams)
 	return s, nil
 }
+
+// Protect is for a call of SRTP, whose packets are passed on byte for byte. All its legs must
+// have one format. It must come before Publish.
+func (s *Stream) Protect() { s.opaque = true }
 
 // Port is where legs send their speech.
 func (s *Stream) Port() uint16 { return s.port }

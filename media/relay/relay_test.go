@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -145,8 +146,8 @@ func TestPacketPathAllocatesNothing(t *testing.T) {
 	for i := range 100 {
 		legs = append(legs, newParty(t, s, uint8(96+i%3), amrwb.Packing(i%2)).Leg)
 	}
-	var tap Tap
-	s.Tap(&tap)
+	tap := NewTap(false)
+	s.Tap(tap)
 	s.Publish(legs, talker.Leg)
 	for range 51 {
 		talker.say(efficient96)
@@ -157,22 +158,38 @@ func TestPacketPathAllocatesNothing(t *testing.T) {
 	if got := s.relay.Stats().Forwarded; got != 5100 {
 		t.Errorf("forwarded %d of 5100", got)
 	}
-	if tapped := slices.Collect(tap.Drain()); len(tapped) != 51 || tapped[50].SSRC != 0x11223344 || tapped[50].Frame.Type != amrwb.Silence {
+	if tapped := slices.Collect(tap.Drain(nil)); len(tapped) != 51 || tapped[50].SSRC != 0x11223344 || tapped[50].Frame.Type != amrwb.Silence {
 		t.Errorf("tapped %v", tapped)
 	}
 }
 
-func TestATapThatNobodyReadsStopsNoListener(t *testing.T) {
+func TestAProtectedStreamIsPassedOnAsItIsAndAllocatesNothing(t *testing.T) {
 	s := stream(t, "127.0.0.1", false)
-	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), &Tap{}
+	s.Protect()
+	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), NewTap(true)
 	s.Tap(tap)
 	s.Publish([]*Leg{talker.Leg, listener.Leg}, talker.Leg)
-	for range ringSize + 10 {
+	noSpeech := efficient96[:24] + strings.Repeat("ff", 90)
+	for range 51 {
+		talker.say(noSpeech)
+	}
+	if allocs := testing.AllocsPerRun(50, func() { d.forward(s) }); allocs != 0 {
+		t.Errorf("%v allocations for each packet", allocs)
+	}
+	listener.hears(noSpeech)
+}
+
+func TestATapThatNobodyReadsStopsNoListener(t *testing.T) {
+	s := stream(t, "127.0.0.1", false)
+	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), NewTap(false)
+	s.Tap(tap)
+	s.Publish([]*Leg{talker.Leg, listener.Leg}, talker.Leg)
+	for range tenSeconds + 10 {
 		talker.say(efficient96)
 		d.forward(s)
 		listener.hears(efficient96)
 	}
-	if n := len(slices.Collect(tap.Drain())); n != ringSize {
+	if n := len(slices.Collect(tap.Drain(nil))); n != tenSeconds {
 		t.Errorf("the tap holds %d frames", n)
 	}
 }

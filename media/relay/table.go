@@ -33,6 +33,7 @@ type table struct {
 	talker   *Leg
 	backlog  *Backlog // if not nil, takes the speech in the listeners' stead
 	tap      *Tap
+	opaque   bool
 	variants []*variant
 	outlets  []outlet
 	reverse  *table // in a duplex call, for the other leg's speech
@@ -61,7 +62,7 @@ type mmsghdr struct {
 }
 
 func (s *Stream) newTable(legs []*Leg, talker *Leg) *table {
-	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker, tap: s.tap}
+	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker, tap: s.tap, opaque: s.opaque}
 	for _, leg := range legs {
 		if t.legs[leg.Addr] == nil || leg == talker {
 			t.legs[leg.Addr] = leg

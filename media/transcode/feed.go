@@ -8,6 +8,7 @@ import (
 
 	"keyup/media/amrwb"
 	"keyup/media/jitter"
+	"keyup/media/protect"
 	"keyup/media/relay"
 )
 
@@ -26,8 +27,9 @@ const (
 // A Feed is one talk burst, decoded once and coded once for each codec among its
 // listeners, however many they are. With none, it converts nothing.
 type Feed struct {
-	Tap relay.Tap
+	Tap *relay.Tap
 
+	key   atomic.Pointer[protect.Speech]
 	ended atomic.Bool
 	wake  chan struct{}
 
@@ -41,7 +43,16 @@ type Feed struct {
 }
 
 // NewFeed returns a feed that is yet to be Run.
-func NewFeed() *Feed { return &Feed{wake: make(chan struct{}, 1)} }
+func NewFeed(tap *relay.Tap) *Feed {
+	return &Feed{Tap: tap, wake: make(chan struct{}, 1)}
+}
+
+// Unlock gives a protected burst its key, unless it has one. f and key may be nil.
+func (f *Feed) Unlock(key *protect.Speech) {
+	if f != nil {
+		f.key.CompareAndSwap(nil, key)
+	}
+}
 
 // End says that the talker has lost the floor. What has come is still played.
 func (f *Feed) End() {
@@ -61,7 +72,7 @@ func (f *Feed) stir() {
 func (f *Feed) Run(each func(relay.Tapped)) {
 	for due := time.Now(); ; {
 		ended, listeners := f.ended.Load(), f.audience()
-		for t := range f.Tap.Drain() {
+		for t := range f.Tap.Drain(f.key.Load()) {
 			if each(t); len(listeners) > 0 && due.Sub(t.At) < catchUp {
 				f.buffer.Push(t.At, t.SSRC, t.Timestamp, &t.Frame)
 			}

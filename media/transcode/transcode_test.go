@@ -130,7 +130,7 @@ func talk(t *testing.T, f *Feed, frames []amrwb.PCM) {
 	conn, _ := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, stream.Port())))
 	defer conn.Close()
 	leg := &relay.Leg{Addr: udp.AddrPort(conn.LocalAddr()), Formats: []amrwb.Format{{PayloadType: 96}}}
-	stream.Tap(&f.Tap)
+	stream.Tap(f.Tap)
 	stream.Publish([]*relay.Leg{leg}, leg)
 	e := amrwb.NewEncoder()
 	for i := range frames {
@@ -144,7 +144,7 @@ func talk(t *testing.T, f *Feed, frames []amrwb.PCM) {
 }
 
 func TestOneConversionServesAllAndAStalledListenerStopsNone(t *testing.T) {
-	f, stalled, listeners := NewFeed(), NewListener(Opus), []*Listener{NewListener(Opus), NewListener(Opus), NewListener(PCMU)}
+	f, stalled, listeners := NewFeed(relay.NewTap(false)), NewListener(Opus), []*Listener{NewListener(Opus), NewListener(Opus), NewListener(PCMU)}
 	stalled.Tune(f)
 	for _, l := range listeners {
 		l.packets = make(chan Packet, 500) // in place of a reader
