@@ -30,7 +30,7 @@ run: build
 
 # One package at a time: some tests play sound in real time.
 test: compiler
-	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign python3-prometheus-client sip-tester u-boot-tools
+	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign python3-prometheus-client sip-tester u-boot-tools xmlsec1
 	go test -race -p 1 ./...
 
 test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony $(CACHE)/kamailio

@@ -258,3 +258,38 @@ func Indented(root *Element) []byte {
 	root.IndentWithSettings(settings)
 	return Bytes(root)
 }
+
+// TakeContent empties an element, and returns what was between its tags.
+func TakeContent(e *Element) []byte {
+	var b bytes.Buffer
+	for len(e.Child) > 0 {
+		e.RemoveChildAt(0).WriteTo(&b, &etree.WriteSettings{})
+	}
+	return b.Bytes()
+}
+
+// PutContent is the reverse of TakeContent.
+func PutContent(e *Element, content []byte) error {
+	wrapper, err := Parse(slices.Concat([]byte("<content>"), content, []byte("</content>")))
+	if err == nil {
+		TakeContent(e)
+		for len(wrapper.Child) > 0 {
+			e.AddChild(wrapper.Child[0])
+		}
+	}
+	return err
+}
+
+// Detached is a copy that declares the namespaces which the element has from its parents.
+func Detached(e *Element) *Element {
+	c := e.Copy()
+	for at := e.Parent(); at != nil; at = at.Parent() {
+		for _, a := range at.Attr {
+			declared := slices.ContainsFunc(c.Attr, func(own etree.Attr) bool { return own.FullKey() == a.FullKey() })
+			if !declared && (a.Space == "xmlns" || a.FullKey() == "xmlns") {
+				c.CreateAttr(a.FullKey(), a.Value)
+			}
+		}
+	}
+	return c
+}
