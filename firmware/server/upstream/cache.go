@@ -45,6 +45,7 @@ type Cache struct {
 	log     *slog.Logger
 	changed <-chan struct{} // the documents
 	unsaved chan struct{}   // the standing of a group
+	started chan struct{}   // is closed once there are servers
 
 	mu       sync.Mutex
 	servers  map[string]*server // by domain
@@ -82,7 +83,7 @@ func New(library *document.Library, store *storage.Store, log *slog.Logger) *Cac
 	var stored ages
 	_ = json.Unmarshal(store.Records()[agesKey], &stored) // absent at first
 	return &Cache{
-		library: library, store: store, log: log, changed: library.Changes(), unsaved: make(chan struct{}, 1),
+		library: library, store: store, log: log, changed: library.Changes(), unsaved: make(chan struct{}, 1), started: make(chan struct{}),
 		servers: map[string]*server{}, standing: stored.at(time.Now()),
 	}
 }
@@ -91,7 +92,8 @@ func New(library *document.Library, store *storage.Store, log *slog.Logger) *Cac
 func (c *Cache) Run(ctx context.Context) {
 	saving := time.NewTicker(saveTime)
 	defer saving.Stop()
-	for c.follow(c.library.Current().Upstreams); ctx.Err() == nil; {
+	c.follow(c.library.Current().Upstreams)
+	for close(c.started); ctx.Err() == nil; {
 		select {
 		case <-c.changed:
 			c.follow(c.library.Current().Upstreams)
@@ -202,6 +204,15 @@ func (c *Cache) Status() (all []Status) {
 
 // Retrieve is a participating.Retriever.
 func (c *Cache) Retrieve(group string, done func(*mcptt.Refusal)) {
+	select {
+	case <-c.started:
+	default: // a caller has been quicker than Run
+		go func() {
+			<-c.started
+			c.Retrieve(group, done)
+		}()
+		return
+	}
 	c.mu.Lock()
 	s := c.servers[c.library.Current().UpstreamOf(group)]
 	c.mu.Unlock()
