@@ -48,6 +48,8 @@ type Config struct {
 	AdminSecret string // empty admits no administrator
 	Stored      []byte // what Save was last given
 	Save        func([]byte)
+	// Lost, which must not block, is told of a Device that is revoked, ahead of the disk.
+	Lost func(user string)
 }
 
 // A Gate may be used from any goroutine. Only those who change passes wait for the disk.

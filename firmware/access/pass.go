@@ -30,7 +30,7 @@ const (
 // ErrNoUser refuses a join code.
 var ErrNoUser = errors.New("there is no such user, or the user is disabled")
 
-// A pass is a browser's log-in, or a join code that is yet to become one. Passes
+// A pass is a browser's or a handset's log-in, or a join code that is yet to become one. Passes
 // outlast a power cut, so that no phone must be shown a code again; codes do not.
 type pass struct {
 	ID      string     `json:"id"`
@@ -40,6 +40,10 @@ type pass struct {
 	Joined  bool       `json:"joined,omitempty"`
 	Address netip.Addr `json:"address"`
 	Idle    int        `json:"idle,omitempty"`
+	// Of a Device:
+	App   string `json:"app,omitempty"`
+	Scope string `json:"scope,omitempty"`
+	Hours int    `json:"hours,omitempty"`
 
 	expires time.Time // of a code
 }
@@ -60,7 +64,7 @@ func (g *Gate) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		g.change(func() bool {
 			for _, p := range g.passes {
-				p.Idle++
+				p.Idle, p.Hours = p.Idle+1, p.Hours+1
 			}
 			return len(g.passes) > 0
 		})
@@ -135,7 +139,7 @@ func (g *Gate) Visitor(token string) (Visitor, bool) {
 	var v Visitor
 	token = digest(token)
 	g.mu.Lock()
-	if p := g.find(func(p *pass) bool { return p.Token == token && !p.isCode() }); p != nil {
+	if p := g.find(func(p *pass) bool { return p.Token == token && !p.isCode() && p.App == "" }); p != nil {
 		v = Visitor{User: p.User, Pass: p.ID, joined: p.Joined, seal: p.Seal}
 	}
 	g.mu.Unlock()
@@ -182,6 +186,9 @@ func (g *Gate) Revoke(id string) (user string) {
 		if g.passes = slices.DeleteFunc(g.passes, func(other *pass) bool { return other == p }); p != nil {
 			user = p.User
 		}
+		if p != nil && p.App != "" {
+			g.config.Lost(user)
+		}
 		return p != nil
 	})
 	return user
@@ -191,6 +198,7 @@ func (g *Gate) Revoke(id string) (user string) {
 type Pass struct {
 	ID, User string
 	Joined   bool
+	App      string // of a Device
 	Address  netip.Addr
 	Left     time.Duration // of a code that is yet to be used; else zero
 }
@@ -201,7 +209,7 @@ func (g *Gate) Passes() (all []Pass) {
 	defer g.mu.Unlock()
 	for _, p := range g.passes {
 		if !g.lapsed(p) {
-			all = append(all, Pass{p.ID, p.User, p.Joined, p.Address, max(0, time.Until(p.expires))})
+			all = append(all, Pass{p.ID, p.User, p.Joined, p.App, p.Address, max(0, time.Until(p.expires))})
 		}
 	}
 	return all

@@ -19,6 +19,8 @@ import (
 	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
 	"keyup/media/amrwb"
+	"keyup/media/mikey"
+	"keyup/media/protect"
 	"keyup/media/resample"
 )
 
@@ -48,6 +50,8 @@ type node struct {
 	sip    netip.AddrPort
 	web    rig.Web
 	domain string
+	// protected says that its groups are.
+	protected bool
 }
 
 // startNode returns once the node takes calls.
@@ -79,7 +83,9 @@ func (b *bench) call(r *relay, n, far node) {
 	for i := range crew {
 		home := map[bool]node{true: n, false: far}[i == 0]
 		crew[i] = handset.New(b, home.sip, fmt.Sprint("u", i), home.domain)
-		crew[i].Register(secret)
+		if crew[i].Register(secret); home.protected {
+			b.accepted(crew[i].Publish("automatic", b.keyholder(home, crew[i]).Upload("mcptt")))
+		}
 	}
 	sdp := func(i int, options string) handset.Body {
 		body := crew[i].SDP(options)
@@ -92,7 +98,7 @@ func (b *bench) call(r *relay, n, far node) {
 	}
 	crew[0].Final(invite)
 	audio, _ := crew[0].Peer()
-	payloads := phrasePayloads()
+	payloads := phrasePayloads(n.protected)
 	r.name, r.pid = "Keyup", n.pid
 	r.talk = func(sequence int) {
 		sockets[0].sendTo(audio, append(rtpPacket(96, sequence, amrwb.FrameSamples)[:12], payloads[sequence%len(payloads)]...))
@@ -100,11 +106,16 @@ func (b *bench) call(r *relay, n, far node) {
 }
 
 // phrasePayloads are of real speech, since silence is cheaper to convert.
-func phrasePayloads() (payloads [][]byte) {
+func phrasePayloads(protected bool) (payloads [][]byte) {
+	key := protect.ForPrivate(mikey.NewKey(mikey.PCK), true) // the relay has no use for any
 	phrase, encoder := radiocheck.Phrase(), amrwb.NewEncoder()
 	for samples := resample.All(phrase.Samples, phrase.Rate, amrwb.SampleRate); len(samples) >= amrwb.FrameSamples; samples = samples[amrwb.FrameSamples:] {
 		payload := amrwb.Payload{ModeRequest: amrwb.NoModeRequest, Frames: []amrwb.Frame{encoder.Encode((*amrwb.PCM)(samples), amrwb.BestMode)}}
-		payloads = append(payloads, payload.Append(nil, amrwb.OctetAligned))
+		packet := payload.Append(rtpPacket(96, len(payloads), amrwb.FrameSamples)[:12], amrwb.OctetAligned)
+		if protected {
+			packet = must(key.Seal(payload.Append(packet[:12], protect.Format().Packing)))
+		}
+		payloads = append(payloads, packet[12:])
 	}
 	return payloads
 }

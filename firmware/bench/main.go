@@ -21,7 +21,7 @@ type bench struct {
 	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
 	Listeners int      `default:"100" help:"For the relay."`
 	Frames    int      `default:"1500" help:"Packets through each relay."`
-	Only      []string `help:"Some of: relay, browsers, link, mouth-to-ear, permit-tone, emergency, plan, image."`
+	Only      []string `help:"Some of: relay, browsers, link, protection, mouth-to-ear, permit-tone, emergency, plan, image."`
 
 	interrupted <-chan struct{}
 	cleanups    []func()
@@ -43,6 +43,7 @@ func main() {
 		{"relay", b.relays},
 		{"browsers", b.browsers},
 		{"link", b.link},
+		{"protection", b.protection},
 		{"mouth-to-ear", b.mouthToEar},
 		{"permit-tone", b.permitTone},
 		{"emergency", b.emergencies},

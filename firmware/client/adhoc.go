@@ -52,7 +52,9 @@ func (c *Client) regrouped(r *dialog.Request) error {
 		return err
 	}
 	if delete(c.regroups, body.ID); !body.Remove && body.Users != nil {
-		c.regroups[body.ID] = true
+		if c.regroups[body.ID] = true; !c.config.GroupKeysOnly {
+			c.watchKeys(body.ID)
+		}
 	}
 	r.Respond(200, dialog.Content{})
 	return nil

@@ -82,10 +82,25 @@ func (b *bearer) receiveControl(datagram []byte, from netip.AddrPort) {
 	if !b.fromServer(from, b.remote.Floor) {
 		return
 	}
-	if controls, _ := floor.UnmarshalControl(datagram); len(controls) > 0 && b.ready {
-		b.controlled(&controls[0])
-	} else if messages, _ := floor.Unmarshal(datagram); b.call != nil {
-		b.call.receiveFloor(messages)
+	datagram, sealed := b.client.keys.floor.Open(datagram)
+	if controls, _ := floor.UnmarshalControl(datagram); len(controls) > 0 && b.ready && (sealed || !b.client.keys.shared) {
+		b.controlled(&controls[0], sealed)
+	} else if messages, _ := floor.Unmarshal(datagram); b.call != nil && len(messages) > 0 {
+		if sealed {
+			b.call.expectKey()
+		}
+		if sealed || b.call.protection() == nil {
+			b.call.receiveFloor(messages)
+		}
+	}
+}
+
+func (b *bearer) sendControl(datagram []byte, sealed bool) {
+	if sealed {
+		datagram = b.client.keys.floor.Seal(datagram)
+	}
+	if datagram != nil {
+		b.control.Send(datagram, b.remote.Floor)
 	}
 }
 

@@ -30,6 +30,9 @@ type call struct {
 	spoke    bool        // of urgency
 	deferred *mcptt.Info // what a MESSAGE has said of it since
 
+	key  *speechKey // see protection
+	held [][]byte
+
 	floor floor.Client
 	early []floor.Message
 	timer loop.Timer // the floor's; before that, the wait for Connect
@@ -52,7 +55,9 @@ func (k *call) begin() {
 	c, options := k.client, k.bearer.remote.Options
 	k.up, k.duplex = true, k.duplex || !k.bearer.remote.Floor.IsValid() && k.party.private != nil
 	k.floor.Queueing, k.floor.AudioSSRC = options.Queueing, cmp.Or(options.AudioSSRC, k.floor.SSRC)
-	c.report(k.party, "")
+	if !c.awaitsKeys(k.party) {
+		c.report(k.party, "")
+	}
 	c.tell(k.party, Event{Kind: Joined})
 	if k.outgoing && options.ImplicitRequest && !k.bearer.pre {
 		k.floor.Requested(time.Now(), options.Granted)
@@ -85,7 +90,7 @@ func (k *call) applyFloor() {
 	}
 	for _, m := range sends {
 		m.SSRC = cmp.Or(k.bearer.remote.Options.FloorSSRC, m.SSRC)
-		k.bearer.control.Send(m.Marshal(), k.bearer.remote.Floor)
+		k.bearer.sendControl(m.Marshal(), k.protection() != nil)
 	}
 	k.timer.StartAt(k.client.loop, k.floor.Deadline(), func() {
 		k.floor.Tick(time.Now())

@@ -15,6 +15,7 @@ import (
 	"keyup/firmware/dialog"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/media/protect"
 	"keyup/media/udp"
 )
 
@@ -30,8 +31,10 @@ type Config struct {
 	Position     *mcptt.Position // goes with an alert
 	// Tune, if set, takes the place of Hear, for a client inside the node that has
 	// the speech by another way and so asks for none. It names the call and the user
-	// to play, or neither, on the client's goroutine, and must not block.
-	Tune func(session, talker string)
+	// to play with any key, or neither, on the client's goroutine, and must not block.
+	Tune func(session, talker string, key *protect.Speech)
+	// GroupKeysOnly keeps the client out of protected calls that are none of Groups'.
+	GroupKeysOnly bool
 	// Notify is called on the client's goroutine, and must not block.
 	Notify func(Event)
 	Log    *slog.Logger
@@ -59,6 +62,8 @@ type Client struct {
 	reopen    loop.Timer
 	forget    loop.Timer
 	regroups  map[string]bool // of users, that this one is in
+	keys      *keys
+	groupKeys map[string]*speechKey
 	reported  *mcptt.Position
 	reporting loop.Timer
 }
@@ -73,7 +78,9 @@ type party struct {
 	prearranged bool // as far as is known
 	affiliated  bool
 	muted       bool
-	reported    *Event // Available or Unavailable, as last told
+	reported    *Event     // Available or Unavailable, as last told
+	key         *speechKey // unless it is one of the user's groups
+	waited      bool       // for keys
 	call        *call
 	rejoin      loop.Timer
 	condition
@@ -98,6 +105,8 @@ func Start(config Config) (*Client, error) {
 		return nil, err
 	}
 	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN(), regroups: map[string]bool{}}
+	c.keys, c.groupKeys = &keys{watched: map[string]bool{}}, map[string]*speechKey{}
+	endpoint.Guard(guard{c})
 	for _, name := range config.Groups {
 		c.groups = append(c.groups, &party{name: name})
 	}

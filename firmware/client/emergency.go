@@ -115,7 +115,7 @@ func (c *Client) pursueCondition(g *party) {
 		case g.private == nil && (k == nil || r.urgency == mcptt.Normal):
 			c.sendMessage(g, r)
 		}
-	case g.wish > g.granted && !g.retry.Running():
+	case g.wish > g.granted && !g.retry.Running() && (k != nil && k.up || !c.awaitsKeys(g)): // else the alert goes ahead
 		if r.raises, r.urgency = true, g.wish; g.wish != mcptt.Emergency {
 			r.alert = "" // it goes with no peril
 		}

@@ -3,10 +3,10 @@ package client
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"sync"
 	"syscall"
 	"time"
@@ -30,15 +30,6 @@ const (
 	firstRetry   = 200 * time.Millisecond
 	longestRetry = 4 * time.Second
 )
-
-// A Login is how to log on to a server.
-type Login struct {
-	Node netip.AddrPort
-	User string // a name in the server's domain, or a URI
-	// Hash returns HA1 for a digest user name, once the server has named its domain.
-	Hash func(name, domain string) string
-	UDP  bool // else TCP, and UDP only if the server refuses that
-}
 
 // LinkEvents are called on the endpoint's loop.
 type LinkEvents struct {
@@ -68,6 +59,8 @@ type Link struct {
 	uses      int // of the challenge's nonce
 	domain    string
 	up        bool
+	secure    bool // the server has asked for TLS
+	protected bool // it says that all its calls are
 	retry     time.Duration
 
 	next, ping, deadline loop.Timer
@@ -83,6 +76,9 @@ func NewLink(e *dialog.Endpoint, login Login, clientID string, events LinkEvents
 
 // Domain is the server's, as its challenge named it.
 func (l *Link) Domain() string { return l.domain }
+
+// Protected reports a server that takes nothing in the clear.
+func (l *Link) Protected() bool { return l.protected }
 
 // User is the MCPTT ID.
 func (l *Link) User() string { return mcptt.ID(l.login.User, l.domain) }
@@ -112,20 +108,25 @@ func (l *Link) Current(f func(*dialog.Message)) func(*dialog.Message) {
 func (l *Link) Connect() { l.loop.Post(l.connect) }
 
 func (l *Link) connect() {
-	if l.login.UDP {
+	var secure *tls.Config
+	if l.secure || l.login.TLS != nil || l.login.Token != "" {
+		secure = l.login.secure()
+	} else if l.login.UDP {
 		l.connected(dialog.UDP(l.login.Node))
 		return
 	}
 	l.dialling.Go(func() {
 		ctx, cancel := context.WithTimeout(l.life, patience)
 		defer cancel()
-		flow, err := l.endpoint.Dial(ctx, l.login.Node)
+		flow, err := l.endpoint.Dial(ctx, l.login.Node, secure)
 		l.loop.Post(func() {
 			switch {
 			case l.life.Err() != nil:
 			case err == nil:
 				l.connected(flow)
-			case errors.Is(err, syscall.ECONNREFUSED):
+			case errors.As(err, new(*tls.CertificateVerificationError)):
+				l.fail(fmt.Sprintf("%v is not the node that is trusted: %v", l.login.Node, err), true)
+			case errors.Is(err, syscall.ECONNREFUSED) && secure == nil:
 				l.connected(dialog.UDP(l.login.Node))
 			default:
 				l.Fail(fmt.Sprintf("%v cannot be reached", l.login.Node))
@@ -150,7 +151,7 @@ func (l *Link) expectAnswer() {
 
 func (l *Link) registration(seconds int) dialog.Outgoing {
 	o := l.Outgoing(dialog.Content{}.With("Expires", fmt.Sprint(seconds)))
-	o.URI, o.To, o.Content = "sip:"+l.domain, l.User(), mcptt.Info{ClientID: l.clientID}.On(o.Content)
+	o.URI, o.To, o.Content = "sip:"+l.domain, l.User(), mcptt.Info{AccessToken: l.login.Token, ClientID: l.clientID}.On(o.Content)
 	if l.challenge == nil {
 		return o
 	}
@@ -169,12 +170,16 @@ func (l *Link) register(mayBeChallenged bool) {
 		switch {
 		case m.OK():
 			l.registered(m)
-		case m.Status == 401 && err == nil && (mayBeChallenged || challenge.Stale):
+		case m.Status == 494 && !l.flow.Secure():
+			l.secure = true
+			l.endpoint.Drop(l.reset())
+			l.connect()
+		case m.Status == 401 && err == nil && l.login.Token == "" && (mayBeChallenged || challenge.Stale):
 			l.challenge, l.uses, l.domain = challenge, 0, challenge.Realm
 			l.expectAnswer() // which also ends a run of challenges
 			l.register(false)
-		case m.Status == 401 || m.Status == 403:
-			l.fail(fmt.Sprintf("the node refuses user %s with this secret: %v", l.login.User, mcptt.RefusalOf(m)), true)
+		case m.Status == 401 || m.Status == 403 && mcptt.WarningOf(m) != mcptt.CannotDecrypt: // as one that has restarted cannot
+			l.fail(fmt.Sprintf("the node refuses user %s with this %s: %v", l.login.User, map[bool]string{true: "secret", false: "token"}[l.login.Token == ""], mcptt.RefusalOf(m)), true)
 		default:
 			l.Fail(fmt.Sprintf("log-on failed: %v", mcptt.RefusalOf(m)))
 		}
@@ -188,7 +193,7 @@ func (l *Link) registered(ok *dialog.Message) {
 	}
 	l.next.Start(l.loop, time.Duration(max(2, min(seconds, registerTime)))*time.Second/2, func() { l.register(true) })
 	l.alive()
-	if !l.up {
+	if l.protected = ok.Header("Security-Server") != ""; !l.up {
 		l.up = true
 		l.events.Up()
 	}

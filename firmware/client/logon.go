@@ -9,33 +9,42 @@ import (
 	"keyup/firmware/mcptt"
 )
 
-// loggedOn follows registration with the service settings (7.2.3), the watch on
-// the user's affiliations (9.2.1.3) and the groups wanted (9.2.1.2).
+func (c *Client) about(event string) dialog.Content {
+	return mcptt.Info{RequestURI: c.link.User(), ClientID: c.id}.On(mcptt.FromClient()).With("Event", event)
+}
+
+func (c *Client) publication(event, bodyType string, body []byte) dialog.Content {
+	return c.about(event).With("Expires", fmt.Sprint(uint32(dialog.Forever))).WithPart(bodyType, body)
+}
+
+func (c *Client) settings() dialog.Content {
+	return c.publication(mcptt.SettingsEvent, mcptt.SettingsType, mcptt.MarshalSettings(mcptt.Settings{ClientID: c.id}))
+}
+
+// loggedOn follows registration with the watch on the groups' keys, the service settings
+// (7.2.3), the watch on the user's affiliations (9.2.1.3) and the groups wanted (9.2.1.2).
 func (c *Client) loggedOn() {
 	c.doubtConditions()
-	user := c.link.User()
-	about := mcptt.Info{RequestURI: user, ClientID: c.id}.On(mcptt.FromClient())
-	publish := func(event, bodyType string, body []byte, then func()) {
-		content := about.With("Event", event).With("Expires", fmt.Sprint(uint32(dialog.Forever))).WithPart(bodyType, body)
+	publish := func(content dialog.Content, then func()) {
 		c.endpoint.Send("PUBLISH", c.link.Outgoing(content), c.link.Current(func(m *dialog.Message) {
 			if m.OK() {
 				then()
 			} else {
-				c.link.Fail(fmt.Sprintf("publishing %s failed: %v", event, mcptt.RefusalOf(m)))
+				c.link.Fail(fmt.Sprintf("publishing %s failed: %v", content.Header("Event"), mcptt.RefusalOf(m)))
 			}
 		}))
 	}
-	wanted := mcptt.ClientPresence{ClientID: c.id}
+	wanted, ids := mcptt.ClientPresence{ClientID: c.id}, []string{}
 	for _, g := range c.groups {
-		wanted.Affiliations = append(wanted.Affiliations, mcptt.Affiliation{Group: c.idOf(g)})
+		wanted.Affiliations, ids = append(wanted.Affiliations, mcptt.Affiliation{Group: c.idOf(g)}), append(ids, c.idOf(g))
 	}
-	presence := mcptt.Presence{User: user, Clients: []mcptt.ClientPresence{wanted}, PublishID: rand.Text()}
+	presence := mcptt.Presence{User: c.link.User(), Clients: []mcptt.ClientPresence{wanted}, PublishID: rand.Text()}
 
-	publish(mcptt.SettingsEvent, mcptt.SettingsType, mcptt.MarshalSettings(mcptt.Settings{ClientID: c.id}), func() {
-		watch := about.With("Event", mcptt.PresenceEvent).With("Accept", mcptt.PresenceType)
+	c.watchKeys(ids...)
+	publish(c.settings(), func() {
 		// If the watch ends, the link's pings find out whether the log-on has too.
-		c.endpoint.Subscribe(c.link.Outgoing(watch), c.link.Current(c.affiliationChanged), func(*dialog.Message) {})
-		publish(mcptt.PresenceEvent, mcptt.PresenceType, presence.Marshal(), func() {
+		c.endpoint.Subscribe(c.link.Outgoing(c.about(mcptt.PresenceEvent).With("Accept", mcptt.PresenceType)), c.link.Current(c.affiliationChanged), func(*dialog.Message) {})
+		publish(c.publication(mcptt.PresenceEvent, mcptt.PresenceType, presence.Marshal()), func() {
 			current := c.link.Current(func(*dialog.Message) { c.goOnline() })
 			c.preEstablish(func() { current(nil) })
 		})
@@ -47,7 +56,7 @@ func (c *Client) goOnline() {
 	c.reportPosition()
 	c.notify(Event{Kind: Online})
 	for _, g := range c.groups {
-		if g.call != nil && g.call.up { // a late entry has overtaken the log-on
+		if g.call != nil && g.call.up && !c.awaitsKeys(g) { // a late entry has overtaken the log-on
 			c.report(g, "")
 		}
 		c.lookAgain(g) // the plan may have changed meanwhile
@@ -81,6 +90,7 @@ func (c *Client) lookAgain(g *party) {
 // loggedOff reports a change of state once, however often the attempts fail.
 func (c *Client) loggedOff(why string, rejected bool) {
 	c.leaveAll(why)
+	c.forgetKeys()
 	if why != c.lastFault {
 		c.lastFault = why
 		c.notify(Event{Kind: map[bool]Kind{false: Offline, true: Rejected}[rejected], Why: why})

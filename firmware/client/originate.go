@@ -26,6 +26,9 @@ func (c *Client) listenTo(g *party) {
 // originate is 10.1.1.2.1.1, 10.1.2.2.1.1 and 11.1.1.2.1.1, and their likes on a
 // pre-established session. r, if not nil, is an urgency to declare with it.
 func (c *Client) originate(g *party, r *request) {
+	if c.awaitsKeys(g) {
+		return
+	}
 	b := c.freeSession(g)
 	if b == nil {
 		var err error
@@ -43,11 +46,16 @@ func (c *Client) originate(g *party, r *request) {
 			b.local.Floor = netip.AddrPort{}
 		}
 	}
+	if key := k.protection(); key != nil && !b.pre {
+		if b.local.Formats, b.local.Secure = mcptt.Offer(true).Formats, true; k.sessionType == mcptt.Private {
+			b.local.Key = key.message
+		}
+	}
 	if r != nil {
 		r.call = k
 	}
 	content = c.withRequest(b.offer(content, c.burstOn(k) != nil, !b.pre), g, r)
-	if b.pre {
+	if b.local.Key = nil; b.pre {
 		k.refer(content, r)
 		return
 	}
@@ -77,6 +85,9 @@ func (k *call) responded(r *request, m *dialog.Message) {
 	if g.meeting != "" && info.CallingGroup != "" {
 		g.name = c.nameOf(info.CallingGroup)
 	}
+	if g.meeting == mcptt.AdHoc && info.Preconfigured != "" {
+		c.borrow(g, info.Preconfigured)
+	}
 	switch {
 	case r != nil:
 		c.settle(g, r, m)
@@ -101,6 +112,16 @@ func (c *Client) invited(r *dialog.Request) error {
 	if info.SessionType != mcptt.Private {
 		info.CallingGroup = cmp.Or(info.CallingGroup, info.RequestURI)
 	}
+	switch {
+	case offer.Secure && c.config.GroupKeysOnly && c.groupIn(info) == nil:
+		return mcptt.Declined.Refusal()
+	case info.SessionType == mcptt.Private && (offer.Key != nil || offer.Secure):
+		return c.openPrivateKey(r, offer.Key, info.CallingUser, func(key *speechKey) error { return c.take(r, info, offer, key) })
+	}
+	return c.take(r, info, offer, nil)
+}
+
+func (c *Client) take(r *dialog.Request, info mcptt.Info, offer mcptt.Media, key *speechKey) error {
 	g, err := c.calledBy(info, offer.Floor.IsValid())
 	if err != nil {
 		return err
@@ -111,6 +132,14 @@ func (c *Client) invited(r *dialog.Request) error {
 		return mcptt.Refuse(500, "%v", err)
 	}
 	k := c.newCall(g, b)
+	switch {
+	case key != nil:
+		g.key = key
+	case g.meeting == mcptt.AdHoc && offer.Secure:
+		c.borrow(g, info.Preconfigured)
+	case offer.Secure:
+		k.expectKey()
+	}
 	b.session = r.Session(c.link.Contact(), dialog.SessionEvents{
 		Confirmed: k.begin, Request: b.request, Ended: func(cause *dialog.Message) { k.ended(mcptt.RefusalOf(cause)) },
 	})

@@ -65,7 +65,7 @@ func (b *bearer) lost(cause *mcptt.Refusal) {
 // freeSession returns nil for a call that a session cannot serve well: it has
 // floor control, and gives no reason when a call that has rung is declined.
 func (c *Client) freeSession(g *party) *bearer {
-	if g.private != nil && (c.config.Duplex || g.meeting != "" || g.private.Mode == mcptt.ManualAnswer) {
+	if g.private != nil && (c.config.Duplex || g.key != nil || g.meeting != "" || g.private.Mode == mcptt.ManualAnswer) {
 		return nil
 	}
 	for _, b := range c.sessions {
@@ -125,10 +125,10 @@ func (b *bearer) leave(identity string) {
 }
 
 // controlled is the client's machine of TS 24.380 9.2.2.
-func (b *bearer) controlled(m *floor.Control) {
+func (b *bearer) controlled(m *floor.Control, sealed bool) {
 	acknowledge := func(reason uint16) {
 		ack := floor.Control{Type: floor.Acknowledgement, SSRC: b.remote.Options.FloorSSRC, Reason: reason}
-		b.control.Send(ack.Marshal(), b.remote.Floor)
+		b.sendControl(ack.Marshal(), sealed)
 	}
 	switch k := b.call; {
 	case m.Type == floor.Acknowledgement:

@@ -23,6 +23,12 @@ func (c *Client) call(g *party) {
 			c.endPrivate(noConnection)
 			return
 		}
+		if c.link.Protected() && c.config.GroupKeysOnly {
+			c.endPrivate("the plan gives this kind of device no keys but its groups'")
+			return
+		} else if c.link.Protected() && g.meeting == "" {
+			g.key = &speechKey{protected: true}
+		}
 		if g.private.Emergency {
 			g.raise(mcptt.Emergency)
 		}

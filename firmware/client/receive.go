@@ -28,11 +28,17 @@ type speaker struct {
 
 // receiveSpeech plays speech even if it comes before its Floor Taken.
 func (b *bearer) receiveSpeech(datagram []byte, from netip.AddrPort) {
-	k, p := b.call, &b.packet
-	if k == nil || !b.fromServer(from, b.remote.Audio) || !p.UnmarshalHeader(datagram, b.formats) || p.UnmarshalFrames() != nil {
+	if b.call != nil && b.fromServer(from, b.remote.Audio) {
+		b.call.hear(datagram)
+	}
+}
+
+func (k *call) hear(datagram []byte) {
+	p := &k.bearer.packet
+	if !p.UnmarshalHeader(k.open(datagram), k.bearer.formats) || p.UnmarshalFrames() != nil {
 		return
 	}
-	b.client.scan(k, p)
+	k.client.scan(k, p)
 	if k.up {
 		k.floor.Heard(time.Now())
 		k.applyFloor()
@@ -87,9 +93,9 @@ func (c *Client) retune() {
 		return
 	}
 	if c.tuned = best; best.call == nil {
-		c.config.Tune("", "")
+		c.config.Tune("", "", nil)
 	} else {
-		c.config.Tune(dialog.UserOf(cmp.Or(best.call.identity, best.call.bearer.session.Target())), best.talker)
+		c.config.Tune(dialog.UserOf(cmp.Or(best.call.identity, best.call.bearer.session.Target())), best.talker, cmp.Or(best.call.protection(), &speechKey{}).speech)
 	}
 }
 

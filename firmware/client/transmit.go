@@ -150,6 +150,12 @@ func (c *Client) transmit(b *burst) {
 		return
 	}
 	k := b.party.call
+	if k.awaitsKey(b) {
+		b.due = time.Time{}
+		return
+	} else if b.due.IsZero() {
+		b.due = time.Now()
+	}
 	for ; len(b.backlog) > 0 && (k.duplex || k.floor.State() == floor.HasPermission); b.backlog = b.backlog[1:] {
 		if wait := time.Until(b.due); wait > 0 {
 			b.timer.Start(c.loop, wait, func() { c.transmit(b) })
@@ -171,7 +177,10 @@ func (k *call) sendSpeech(frame amrwb.Frame, first bool) {
 	}
 	packet, _ := header.Marshal() // fails only for extensions
 	payload := amrwb.Payload{ModeRequest: amrwb.NoModeRequest, Frames: []amrwb.Frame{frame}}
-	k.bearer.audio.Send(payload.Append(packet, format.Packing), k.bearer.remote.Audio)
+	if packet = payload.Append(packet, format.Packing); k.protection() != nil {
+		packet, _ = k.key.speech.Seal(packet) // awaitsKey has seen to a key
+	}
+	k.bearer.audio.Send(packet, k.bearer.remote.Audio)
 	k.floor.Spoke()
 	k.sequence++
 	k.timestamp += amrwb.FrameSamples

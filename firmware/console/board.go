@@ -54,6 +54,8 @@ type boardGroup struct {
 	Members      int              `json:"member_count"`
 	Recorded     bool             `json:"recorded,omitempty"`
 	Disabled     bool             `json:"disabled,omitempty"`
+	Protected    bool             `json:"protected,omitempty"`
+	OpenTo       []string         `json:"open_to,omitempty"`
 	Patch        string           `json:"patch,omitempty"`
 }
 
@@ -124,11 +126,24 @@ func (f facts) board() board {
 		b.Groups = append(b.Groups, boardGroup{
 			Party: monitor.Party(f.set, id), Talker: monitor.Party(f.set, floor.Talker), Queue: parties(floor.Queue),
 			Present: parties(present[:min(len(present), maxPresent)]), PresentCount: len(present), Members: len(g.Members), Recorded: g.Record, Disabled: g.Disabled,
-			Patch: mcptt.Name(g.Into, f.set.Domain),
+			Patch: mcptt.Name(g.Into, f.set.Domain), Protected: f.set.Protects(g), OpenTo: f.openTo(g),
 		})
 	}
 	b.More, b.Patches = len(ids)-len(b.Groups), f.patches()
 	return b
+}
+
+// openTo is where a group's protection ends on this node: at its own gateways and recorder,
+// and at those of the groups that it is patched to.
+func (f facts) openTo(g *document.Group) (ends []string) {
+	for _, id := range append([]string{g.ID}, g.Constituents...) {
+		if g := f.set.Groups[id]; f.set.Protects(g) {
+			if ends = append(ends, f.set.GatewaysOf(g)...); g.Record {
+				ends = append(ends, "recorder")
+			}
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(ends)))
 }
 
 // shown groups are in a fixed order, so that none moves under a finger. Of too many,

@@ -46,6 +46,8 @@ func (c *Console) getPasses(x exchange) error {
 		kind := map[bool]string{false: "log-in", true: "joined"}[p.Joined]
 		if p.Left > 0 {
 			kind = "code"
+		} else if p.App != "" {
+			kind = "handset"
 		}
 		passes = append(passes, shown{p.ID, monitor.Party(set, p.User), kind, p.Address, int(math.Ceil(p.Left.Seconds())), p.ID == x.Pass})
 	}

@@ -123,7 +123,7 @@ func (d *dialog) newRequest(method string, cseq uint32, c Content) *sip.Request 
 	for _, route := range d.routes {
 		fields = append(fields, Field{"Route", route})
 	}
-	Content{append(fields, c.Fields...), c.Parts}.appendTo(request)
+	d.endpoint.guard.Seal(d.flow, d.remote, Content{append(fields, c.Fields...), c.Parts}).appendTo(request)
 	return request
 }
 

@@ -1,5 +1,5 @@
 // Package dialog is SIP for the rest of the firmware: requests, INVITE sessions
-// and subscriptions, in wire order, over UDP and TCP.
+// and subscriptions, in wire order, over UDP, TCP and TLS.
 //
 // sipgo parses and writes the messages and runs the transactions' timers. The
 // sockets are ours, because sipgo's transports reorder messages, block on a slow
@@ -45,6 +45,24 @@ type Handler interface {
 	FlowClosed(f Flow)
 }
 
+// A Guard protects bodies. peer is the other side's URI, as From or To has it.
+type Guard interface {
+	Seal(f Flow, peer string, c Content) Content
+	// OpenRequest may change the content. It reports false once it has answered by itself.
+	OpenRequest(r *Request) bool
+	// OpenResponse returns what can be believed of it.
+	OpenResponse(f Flow, peer string, c Content) Content
+}
+
+type unguarded struct{}
+
+func (unguarded) Seal(_ Flow, _ string, c Content) Content         { return c }
+func (unguarded) OpenRequest(*Request) bool                        { return true }
+func (unguarded) OpenResponse(_ Flow, _ string, c Content) Content { return c }
+
+// Guard has all messages pass g. Call it before Serve.
+func (e *Endpoint) Guard(g Guard) { e.guard = g }
+
 // Stats counts what was dropped or refused unread.
 type Stats struct {
 	Malformed  uint64
@@ -57,6 +75,7 @@ type Endpoint struct {
 	log      *slog.Logger
 	quiet    *slog.Logger // for sipgo
 	handler  Handler
+	guard    Guard
 	socket   datagramSocket
 	listener net.Listener // nil for a client
 	secure   func(net.Conn) bool
@@ -101,7 +120,7 @@ func Open(addr netip.AddrPort, log *slog.Logger) (*Endpoint, error) {
 func newEndpoint(socket datagramSocket, log *slog.Logger) *Endpoint {
 	return &Endpoint{
 		loop: loop.Start(func(err error) { log.Error("a SIP event failed", "error", err) }),
-		log:  log, quiet: slog.New(slog.DiscardHandler), socket: socket,
+		log:  log, quiet: slog.New(slog.DiscardHandler), socket: socket, guard: unguarded{},
 		streams: map[*stream]struct{}{}, servers: map[string]*Request{},
 		clients: map[string]*clientTransaction{}, dialogs: map[dialogID]*dialog{},
 	}
@@ -226,6 +245,7 @@ func (e *Endpoint) receive(f Flow, data []byte) {
 		case m.Status == 0:
 			e.request(f, m)
 		default:
+			m.Content = e.guard.OpenResponse(f, m.To.Text, m.Content)
 			e.response(f, m)
 		}
 	})

@@ -97,7 +97,7 @@ func TestLargeMessagesPassBothWaysOnBothTransports(t *testing.T) {
 		r.Session(Contact{}, SessionEvents{}).Accept(Content{Parts: r.Parts})
 	}})
 	client := listen(t, handler{})
-	tcp, err := client.Dial(context.Background(), server.Addr())
+	tcp, err := client.Dial(context.Background(), server.Addr(), nil)
 	if err != nil {
 		t.Fatal(err)
 	}

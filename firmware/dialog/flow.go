@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -47,6 +48,22 @@ func (f Flow) Transport() string {
 	return "UDP"
 }
 
+// Secure reports TLS.
+func (f Flow) Secure() bool { return f.Transport() == "TLS" }
+
+// Closed reports a connection that has ended.
+func (f Flow) Closed() bool {
+	if f.stream == nil {
+		return false
+	}
+	select {
+	case <-f.stream.closed:
+		return true
+	default:
+		return false
+	}
+}
+
 func (f Flow) String() string { return f.Transport() + " " + f.Remote.String() }
 
 // A datagramSocket is a *udp.Socket, or a simulated network in tests of timers.
@@ -74,10 +91,8 @@ func (e *Endpoint) write(f Flow, b []byte) error {
 		e.socket.Send(b, f.Remote)
 		return nil
 	}
-	select {
-	case <-f.stream.closed:
+	if f.Closed() {
 		return net.ErrClosed
-	default:
 	}
 	select {
 	case f.stream.queue <- b:
@@ -101,12 +116,19 @@ func (connection) Ref(int) int            { return 1 }
 func (connection) TryClose() (int, error) { return 1, nil }
 func (connection) Close() error           { return nil }
 
-// Dial opens a TCP flow. It blocks, so it must not be called on the loop.
-func (e *Endpoint) Dial(ctx context.Context, remote netip.AddrPort) (Flow, error) {
+// Dial opens a TCP flow, with TLS unless secure is nil. It blocks, so it must not be called on the loop.
+func (e *Endpoint) Dial(ctx context.Context, remote netip.AddrPort, secure *tls.Config) (Flow, error) {
 	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(e.Addr().Addr(), 0))}
 	conn, err := dialer.DialContext(ctx, "tcp", remote.String())
 	if err != nil {
 		return Flow{}, err
+	}
+	if secure != nil {
+		client := tls.Client(conn, secure)
+		if err := client.HandshakeContext(ctx); err != nil {
+			return Flow{}, errors.Join(err, conn.Close())
+		}
+		conn = abrupt{client}
 	}
 	return e.adopt(conn, nil)
 }
@@ -125,9 +147,12 @@ func (e *Endpoint) accept() {
 	}
 }
 
-// adopt takes a connection with an attached for a secure one.
+// adopt takes a connection with an attached for another node's.
 func (e *Endpoint) adopt(conn net.Conn, attached func(Flow)) (Flow, error) {
 	s := &stream{conn: conn, queue: make(chan []byte, sendQueue), closed: make(chan struct{}), transport: "TCP"}
+	if _, secure := conn.(abrupt); secure {
+		s.transport = "TLS"
+	}
 	if attached != nil {
 		s.queue, s.transport = make(chan []byte, peerQueue), "TLS"
 	}

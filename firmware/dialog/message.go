@@ -212,7 +212,7 @@ func reasonPhrase(status int) string {
 		408: "Request Timeout", 412: "Conditional Request Failed", 415: "Unsupported Media Type",
 		420: "Bad Extension", 422: "Session Interval Too Small", 423: "Interval Too Brief",
 		480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist", 482: "Loop Detected", 486: "Busy Here",
-		487: "Request Terminated", 488: "Not Acceptable Here", 489: "Bad Event", 491: "Request Pending",
+		487: "Request Terminated", 488: "Not Acceptable Here", 489: "Bad Event", 491: "Request Pending", 494: "Security Agreement Required",
 		500: "Server Internal Error", 503: "Service Unavailable", 513: "Message Too Large", 603: "Decline",
 	}[status]
 	if !ok {

@@ -53,7 +53,7 @@ func (r *Request) send(status int, c Content) []byte {
 	if status == 405 || r.Method == "OPTIONS" {
 		c = c.With("Allow", Allow)
 	}
-	c.appendTo(response)
+	r.endpoint.guard.Seal(r.Flow, r.From.Text, c).appendTo(response)
 	sent := []byte(response.String())
 	_ = r.tx.Respond(response) // a closed flow is reported by Drop
 	// Answering these anew does no harm, so pings and strangers leave no state.
@@ -137,6 +137,7 @@ func (e *Endpoint) dispatch(r *Request) {
 		r.send(405, Content{})
 	case unknown != "":
 		r.send(420, Content{}.With("Unsupported", unknown))
+	case !e.guard.OpenRequest(r):
 	case r.To.tag() != "" && r.Method != "REGISTER" && r.Method != "PUBLISH":
 		if d := e.dialogOf(r.Flow, r.Message); d != nil {
 			d.receive(r)

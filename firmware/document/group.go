@@ -60,6 +60,8 @@ type GroupSettings struct {
 	ICS205          Channel
 	// PreconfiguredOnly is for a group that takes no calls, and lends its settings to others.
 	PreconfiguredOnly bool
+	Protected         bool
+	Gateways          []string // that may hold its key
 }
 
 // A Channel is what an ICS-205 says of a group. The node keeps it only to write
@@ -199,6 +201,10 @@ func ParseGroup(source Source) (*Group, error) {
 			}
 		}
 	}
+	if g.Protected, err = readProtection(service); err != nil {
+		return nil, err
+	}
+	g.Gateways = slices.Collect(strings.FieldsSeq(xmltree.Attr(service, "gateways")))
 	for key, text := range g.ICS205.Fields() {
 		*text = xmltree.Attr(service, "ics205-"+key)
 	}
@@ -274,6 +280,8 @@ func (s GroupSettings) Write(old *Group) (*Group, error) {
 	keyupNS.SetAttr(service, "talk-limit", formatDuration(s.TalkLimit))
 	keyupNS.SetAttr(service, "record", map[bool]string{true: "true"}[s.Record])
 	keyupNS.SetAttr(service, "dial", s.Dial)
+	keyupNS.SetAttr(service, "gateways", strings.Join(s.Gateways, " "))
+	writeSettings(groupInfoNS, service, setting{"protect-media", &s.Protected}, setting{"protect-floor-control-signalling", &s.Protected})
 	for key, text := range s.ICS205.Fields() {
 		keyupNS.SetAttr(service, "ics205-"+key, *text)
 	}
@@ -318,8 +326,6 @@ func newGroupTree() *xmltree.Element {
 	enabler.CreateAttr("enabler", mcptt.ICSI)
 	groupInfoNS.Add(xdmNS.Add(enabler, "group-media", ""), "mcptt-speech", "")
 	groupInfoNS.Need(service, "preferred-voice-encodings", "encoding").CreateAttr("name", "AMR-WB")
-	groupInfoNS.Add(service, "protect-media", "false")
-	groupInfoNS.Add(service, "protect-floor-control-signalling", "false")
 	return root
 }
 

@@ -38,9 +38,12 @@ func (s *Set) UEConfiguration(user string) Source {
 	return xmltree.Indented(root)
 }
 
+// Endpoints are the node's, as one handset reaches them.
+type Endpoints struct{ Authorise, Token, KMS, XCAP, SIP string }
+
 // UEInitialConfiguration is TS 24.484 7.2: the one that was given, or else one
-// that leads to this node. The servers that the node does not have are empty.
-func (s *Set) UEInitialConfiguration(xcapRoot string) Source {
+// that leads to this node.
+func (s *Set) UEInitialConfiguration(at Endpoints) Source {
 	if given := s.Handset[UEInitialRoot]; given != nil {
 		return given
 	}
@@ -57,15 +60,18 @@ func (s *Set) UEInitialConfiguration(xcapRoot string) Source {
 	home.CreateAttr("PLMN", "99999") // the country code for private networks
 	add(ueInitNS.Add(home, "service", ""), s.Domain, "MCPTT-to-con-ref", "MC-common-core-to-con-ref", "MC-ID-to-con-ref")
 	servers := ueInitNS.Add(network, "App-Server-Info", "")
-	add(servers, "", "idms-auth-endpoint", "idms-token-endpoint", "http-proxy")
+	add(servers, at.Authorise, "idms-auth-endpoint")
+	add(servers, at.Token, "idms-token-endpoint")
+	add(servers, "", "http-proxy")
 	add(servers, psi, "gms", "cms")
-	add(servers, "", "kms")
+	add(servers, at.KMS, "kms")
 	add(ueInitNS.Add(servers, "tls-tunnel-auth-method", ""), "false", "mutual-authentication")
 	add(network, psi, "GMS-URI", "group-creation-XUI")
-	add(network, xcapRoot, "GMS-XCAP-root-URI", "CMS-XCAP-root-URI")
-	add(network, "false", "integrity-protection-enabled", "confidentiality-protection-enabled")
+	add(network, at.XCAP, "GMS-XCAP-root-URI", "CMS-XCAP-root-URI")
+	add(network, strconv.FormatBool(s.Protected), "integrity-protection-enabled", "confidentiality-protection-enabled")
 	details := ueInitNS.Need(network, "anyExt", "MCPTT-Service-Details")
 	add(details, "false", "IPv6-Required")
 	add(details, psi, "Server-URI")
+	keyupNS.Add(details.Parent(), "sip-server", at.SIP) // which an IMS core would tell
 	return xmltree.Indented(root)
 }

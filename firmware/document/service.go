@@ -36,6 +36,7 @@ type ServiceSettings struct {
 	AdHoc AdHoc
 	// EmergencyLimit is TNG2. With zero, an emergency stands until it is cancelled.
 	EmergencyLimit time.Duration
+	MaxDevices     int // that a user may have authorised by token at once; zero is no limit
 }
 
 // PrivateTimes are those of private calls. Zero is the default, or no limit.
@@ -95,6 +96,7 @@ func ParseService(source Source) (*Service, error) {
 			setting{"group-time-limit", &s.EmergencyLimit}, setting{"private-cancel-timeout", &s.Private.EmergencyLimit}),
 		readSettings(xmltree.Child(network, "private-call"), setting{"hang-time", &s.Private.Hang},
 			setting{"max-duration-with-floor-control", &s.Private.MaxWithFloor}, setting{"max-duration-without-floor-control", &s.Private.MaxWithoutFloor}),
+		readSettings(xmltree.Child(network, "anyExt"), setting{"max-simultaneous-authorizations", &s.MaxDevices}),
 		readSettings(xmltree.Child(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...))
 	// A repeating timer of zero would flood the network, and T1 or T2 end all speech.
 	const shortest = 100 * time.Millisecond
@@ -127,6 +129,7 @@ func WriteService(old *Service, domain string, s ServiceSettings) (*Service, err
 	network := serviceNS.Need(params, "on-network")
 	s.AdHoc.MaxParticipants = orUnlimited(s.AdHoc.MaxParticipants)
 	writeSettings(serviceNS, serviceNS.Need(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...)
+	writeSettings(serviceNS, serviceNS.Need(network, "anyExt"), setting{"max-simultaneous-authorizations", &s.MaxDevices})
 	if s.EmergencyLimit != 0 || xmltree.Child(network, "emergency-call") != nil {
 		emergency := serviceNS.Need(network, "emergency-call")
 		network.InsertChildAt(0, emergency) // where the schema has it

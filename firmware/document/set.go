@@ -38,6 +38,7 @@ type Settings struct {
 	Upstreams   []Upstream     `json:"upstreams,omitempty"`
 	Peers       []Peer         `json:"peers,omitempty"`
 	Core        netip.AddrPort `json:"core,omitzero"`
+	Security    `json:"security,omitzero"`
 	// RecordingLimit is in megabytes. Zero is the default.
 	RecordingLimit int `json:"recording_limit,omitempty"`
 	// Plan identifies the plan that --plan last applied.

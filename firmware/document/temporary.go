@@ -20,6 +20,8 @@ type Regrouping struct {
 	Constituents []string
 	// Lender is the preconfigured group of a regroup that was made with one.
 	Lender string
+	// WithKey says that a constituent was protected when it was regrouped.
+	WithKey bool
 }
 
 const constituentList = "constituent-MCPTT-group-IDs"
@@ -30,6 +32,7 @@ func RegroupingIn(service *xmltree.Element) (r Regrouping) {
 	if r.Temporary = e != nil; e == nil {
 		e = xmltree.Child(service, "on-network-regrouped")
 		r.Into, r.By = mcptt.Canonical(xmltree.Attr(e, "temporary-MCPTT-group-ID")), xmltree.Attr(e, "temporary-MCPTT-group-requestor")
+		r.WithKey, _ = xmltree.Bool(xmltree.Text(e, "protect-media"))
 	}
 	r.Constituents, r.Lender = mcptt.IDsIn(xmltree.Child(e, constituentList)), xmltree.Attr(service, "preconfigured-group")
 	return r
@@ -51,6 +54,9 @@ func (g *Group) Regrouped(r Regrouping) (*Group, error) {
 		list := groupInfoNS.Add(e, constituentList, "")
 		for _, id := range r.Constituents {
 			groupInfoNS.Add(list, "constituent-MCPTT-group-ID", id)
+		}
+		if !r.Temporary {
+			writeSettings(groupInfoNS, e, setting{"protect-media", &r.WithKey}, setting{"protect-floor-control-signalling", &r.WithKey})
 		}
 	}
 	return ParseGroup(xmltree.Indented(root))

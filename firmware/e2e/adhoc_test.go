@@ -32,13 +32,12 @@ func meeting(criteria string) string {
 func TestAnAdHocCallOnTheWire(t *testing.T) {
 	n := start(t, twoGroups+"adhoc: {enabled: true}")
 	engine, medic, nurse, ladder := n.logOn("engine"), n.logOn("medic"), n.logOn("nurse"), n.logOn("ladder")
-	invite := gathers(engine, to(n.id("fire"))+"<anyExt><end-to-end-security>true</end-to-end-security></anyExt>", "medic", "nurse", "chief")
+	invite := gathers(engine, to(n.id("fire")), "medic", "nurse", "chief")
 	invitation := holds(t, medic.Answer(), "<session-type>adhoc<", from(n.id("engine")), ";isfocus")
 	nurse.Respond(nurse.Expect("INVITE"), 486)
-	ok := expect(t, engine.Final(invite), "200", "mc_granted", n.id("spare")+"<")
+	ok := expect(t, engine.Final(invite), "200", "mc_granted")
 	id := ok.Find(`<mcpttURI>(sip:adhoc-\w+@test.example)<`) // since that of a group is not acceptable
-	holds(t, ok, inGroup(id), "<preconfigured-group-id")
-	holds(t, invitation, inGroup(id), "<preconfigured-group-id")
+	holds(t, invitation, inGroup(id))
 	carries(engine, 1, medic)
 	getsNo(t, ladder, "INVITE")
 

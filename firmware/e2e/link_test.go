@@ -169,7 +169,7 @@ func TestAnUnknownPeerIsRefused(t *testing.T) {
 	shows(t, wary.visitor("chief"), "/api/links", `"up":false,"problem":"its key is not the one in the plan"`)
 
 	for name, certificates := range map[string][]tls.Certificate{"none": nil, "its own": {*must(link.NewKey().Certificate("b.example"))}} {
-		conn := must(tls.Dial("tcp", v.a.sip.String(), &tls.Config{InsecureSkipVerify: true, Certificates: certificates}))
+		conn := must(tls.Dial("tcp", v.a.sip.String(), &tls.Config{InsecureSkipVerify: true, Certificates: certificates, NextProtos: []string{link.Protocol}}))
 		_, _ = conn.Write([]byte("\r\n"))
 		if _, err := conn.Read(make([]byte, 1)); err == nil || !strings.Contains(err.Error(), "certificate") {
 			t.Errorf("with %s for a certificate: %v", name, err)

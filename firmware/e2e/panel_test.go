@@ -304,6 +304,7 @@ func TestTheClientAgainstAScriptedServer(t *testing.T) {
 	server.Respond(server.Expect("REGISTER"), 401, `WWW-Authenticate: Digest realm="test.example", nonce="abc"`)
 	// MD5(MD5(engine:test.example:secret):abc:MD5(REGISTER:sip:test.example)), by md5sum.
 	server.Respond(holds(t, server.Expect("REGISTER"), `response="e0bf924ffcf4ed4654fe8a2a9aa982d0"`, handset.Tags), 200)
+	server.Respond(holds(t, server.Expect("SUBSCRIBE"), "Event: xcap-diff", "org.3gpp.MCPTT-GKTP/global/byGroupID/sip:fire@test.example/"), 489)
 	server.Respond(holds(t, server.Expect("PUBLISH"), "Event: poc-settings", "<answer-mode>automatic<"), 200)
 	server.Respond(holds(t, server.Expect("SUBSCRIBE"), "Event: presence", "Expires: 4294967295"), 489)
 	server.Respond(holds(t, server.Expect("PUBLISH"), `group="sip:fire@test.example"`), 200)

@@ -75,7 +75,6 @@ func TestWhatXCAPServesIsValid(t *testing.T) {
 		"org.openmobilealliance.groups/global/byGroup/sip%3Astaging%40test.example": {"vnd.oma.poc.groups", "load-group.xsd"},
 		"org.3gpp.mcptt.service-config/global/any/service-config.xml":               {"vnd.3gpp.mcptt-service-config", "Servconf.xsd"},
 		"org.3gpp.mcptt.ue-config/users/sip:engine@test.example/phone":              {"vnd.3gpp.mcptt-ue-config", "load-ue-config.xsd"},
-		"org.3gpp.mcptt.ue-init-config/users/sip:phone/phone":                       {"vnd.3gpp.mcptt-ue-init-config", "ue-init-config.xsd"},
 	} {
 		got := n.xcap("engine", "GET", path, "").is(200)
 		if contentType := got.header.Get("Content-Type"); contentType != "application/"+kind[0]+"+xml" {
@@ -84,6 +83,10 @@ func TestWhatXCAPServesIsValid(t *testing.T) {
 		n.xcap("engine", "GET", path, "", "If-None-Match: "+got.etag()).is(304)
 		sample.Validate(t, kind[1], []byte(got.body))
 	}
+	initial := n.request("GET", initialPath, "").is(200) // which comes before any log-in
+	has(t, initial.header.Get("Content-Type"), "application/vnd.3gpp.mcptt-ue-init-config+xml")
+	n.request("GET", initialPath, "", "If-None-Match: "+initial.etag()).is(304)
+	sample.Validate(t, "ue-init-config.xsd", []byte(initial.body))
 	n.xcap("engine", "GET", "xcap-caps/global/index", "").is(200, "<auid>org.openmobilealliance.groups<")
 }
 

@@ -6,11 +6,13 @@ package gateway
 import (
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 
 	"keyup/firmware/client"
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/media/protect"
 	"keyup/media/transcode"
 )
 
@@ -41,11 +43,11 @@ type Station struct {
 	leave    func()
 }
 
-// Groups lists the IDs of those that a user can be on, in the profile's order.
-func Groups(set *document.Set, user string) (groups []string) {
+// Groups lists the IDs of those that a user can be on by a kind of gateway, in the profile's order.
+func Groups(set *document.Set, user, kind string) (groups []string) {
 	if profile := set.Profiles[user]; profile != nil {
 		for _, id := range profile.Groups {
-			if g := set.Groups[id]; g != nil && !g.Disabled && !g.PreconfiguredOnly && g.Member(user) != nil && len(groups) < MaxGroups {
+			if g := set.Groups[id]; g != nil && !g.Disabled && !g.PreconfiguredOnly && g.Member(user) != nil && set.Opens(g, kind) && len(groups) < MaxGroups {
 				groups = append(groups, id)
 			}
 		}
@@ -55,14 +57,19 @@ func Groups(set *document.Set, user string) (groups []string) {
 
 // Open logs a user on to groups, all by their IDs, and selects the first. Events name
 // groups and users as a plan does. notify must not block.
-func (g *Gateway) Open(user string, groups []string, codec transcode.Codec, notify func(client.Event)) (*Station, error) {
+func (g *Gateway) Open(user, kind string, groups []string, codec transcode.Codec, notify func(client.Event)) (*Station, error) {
 	if err := g.count(user, 1); err != nil {
 		return nil, err
 	}
 	s, domain := &Station{listener: transcode.NewListener(codec), leave: func() { _ = g.count(user, -1) }}, g.Library.Current().Domain
 	config := client.Config{
 		Login: g.Login(user), Notify: notify, Log: g.Log.With("station", user),
-		Tune: func(session, talker string) { s.listener.Tune(g.Feed(session, talker)) },
+		GroupKeysOnly: !slices.Contains(g.Library.Current().Gateways, kind),
+		Tune: func(session, talker string, key *protect.Speech) {
+			feed := g.Feed(session, talker)
+			feed.Unlock(key)
+			s.listener.Tune(feed)
+		},
 	}
 	for _, id := range groups {
 		config.Groups = append(config.Groups, mcptt.Name(id, domain))

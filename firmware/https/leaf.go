@@ -50,7 +50,14 @@ func (a *Authority) HintDate(peer netip.Addr, now time.Time) {
 	a.hints.put(plain(peer), hint{now, a.now()})
 }
 
-// dateAt guesses what a peer's clock says. The caller holds mu.
+// DateAt guesses what a peer's clock says.
+func (a *Authority) DateAt(peer netip.Addr) time.Time {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.dateAt(peer)
+}
+
+// dateAt is DateAt, for a caller who holds mu.
 func (a *Authority) dateAt(peer netip.Addr) time.Time {
 	now := a.now()
 	if h, ok := a.hints.get(peer); ok {

@@ -17,22 +17,25 @@ const (
 	handshakeRecord = 0x16
 )
 
+// Config is for a server with the node's certificates.
+func (a *Authority) Config(protocols ...string) *tls.Config {
+	return &tls.Config{
+		GetCertificate: a.certificate, MinVersion: tls.VersionTLS12, NextProtos: protocols,
+		// Tickets age by the node's clock, and would outlive a change of certificate.
+		SessionTicketsDisabled: true,
+	}
+}
+
 // Listener serves HTTP and HTTPS on one port: it returns a *tls.Conn if the client
 // starts a handshake. From the first byte on, deadlines are the caller's to set.
 // Closing it closes inner, and the connections that Accept has not returned.
 func (a *Authority) Listener(inner net.Listener) net.Listener {
 	l := &listener{
 		Listener: inner,
-		config: &tls.Config{
-			GetCertificate: a.certificate,
-			MinVersion:     tls.VersionTLS12,
-			NextProtos:     []string{"http/1.1"},
-			// Tickets age by the node's clock, and would outlive a change of certificate.
-			SessionTicketsDisabled: true,
-		},
-		results: make(chan accepted),
-		held:    make(chan struct{}, 2*maxUndecided),
-		closed:  make(chan struct{}),
+		config:   a.Config("http/1.1"),
+		results:  make(chan accepted),
+		held:     make(chan struct{}, 2*maxUndecided),
+		closed:   make(chan struct{}),
 	}
 	l.routines.Go(l.run)
 	return l

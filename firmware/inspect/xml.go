@@ -13,7 +13,7 @@ import (
 	"keyup/firmware/xmltree"
 )
 
-const keysNeeded = "asks for protection, for which this node has no keys; a handset may refuse to talk"
+const keysNeeded = "asks for protection, so handsets must log in and fetch keys"
 
 func xmlBody(data []byte) (Facts, error) {
 	root, err := xmltree.Parse(data)
@@ -22,7 +22,7 @@ func xmlBody(data []byte) (Facts, error) {
 	}
 	switch root.Tag {
 	case document.GroupRoot:
-		return group(data, root)
+		return group(data)
 	case document.ProfileRoot:
 		return profile(data)
 	case document.ServiceRoot:
@@ -63,7 +63,7 @@ func protects(parent *xmltree.Element, names ...string) bool {
 	})
 }
 
-func group(data []byte, root *xmltree.Element) (Facts, error) {
+func group(data []byte) (Facts, error) {
 	g, err := document.ParseGroup(data)
 	if err != nil {
 		return nil, err
@@ -87,8 +87,8 @@ func group(data []byte, root *xmltree.Element) (Facts, error) {
 	if slices.Sort(notes); !g.Speech {
 		notes = append(notes, "its supported services lack MCPTT speech")
 	}
-	if protects(xmltree.Child(root, "list-service"), "protect-media", "protect-floor-control-signalling") {
-		notes = append(notes, "by default or outright it "+keysNeeded)
+	if g.Protected {
+		notes = append(notes, "by default or outright it asks for protection, so a client without keys cannot take part")
 	}
 	settings := plan.GroupOf(g, "")
 	settings.Type, settings.Members, settings.Required, settings.ReceiveOnly = g.SessionType(), nil, nil, nil

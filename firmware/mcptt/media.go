@@ -2,6 +2,7 @@ package mcptt
 
 import (
 	"bytes"
+	"encoding/base64"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -11,6 +12,7 @@ import (
 
 	"keyup/firmware/dialog"
 	"keyup/media/amrwb"
+	"keyup/media/protect"
 )
 
 // Media is one side's speech and floor control, as its SDP describes them.
@@ -20,6 +22,8 @@ type Media struct {
 	Direction Direction
 	Floor     netip.AddrPort // invalid for no floor control
 	Options   FloorOptions
+	Secure    bool   // RTP/SAVP. Some handsets protect speech without saying so
+	Key       []byte // the I_MESSAGE of a private call (RFC 4567)
 
 	// The description that this was read from, whose lines an answer must mirror.
 	lines                []MediaLine
@@ -61,18 +65,23 @@ func MediaOf(c dialog.Content) (Media, error) {
 func (s *SDP) Media() (Media, error) {
 	m := Media{lines: s.Lines}
 	m.audioLine = slices.IndexFunc(s.Lines, func(l MediaLine) bool {
-		return l.Port != 0 && strings.EqualFold(l.Protocol, "RTP/AVP") && len(l.SpeechFormats()) > 0
+		return l.Port != 0 && (strings.EqualFold(l.Protocol, "RTP/AVP") || strings.EqualFold(l.Protocol, "RTP/SAVP")) && len(l.SpeechFormats()) > 0
 	})
 	m.floorLine = slices.IndexFunc(s.Lines, func(l MediaLine) bool { return l.Port != 0 && l.IsFloorControl() })
 	if m.audioLine < 0 {
 		if slices.ContainsFunc(s.Lines, func(l MediaLine) bool { return l.Port != 0 && len(l.SpeechFormats()) > 0 }) {
-			return Media{}, Refuse(488, "speech must be plain RTP/AVP")
+			return Media{}, Refuse(488, "speech must be RTP/AVP or RTP/SAVP")
 		}
 		return Media{}, CodecRequired.Refusal()
 	}
 	var err error
 	audio := &s.Lines[m.audioLine]
-	m.Formats, m.Direction = audio.SpeechFormats(), audio.Direction()
+	m.Formats, m.Direction, m.Secure = audio.SpeechFormats(), audio.Direction(), strings.EqualFold(audio.Protocol, "RTP/SAVP")
+	if text, given := audio.Attribute("key-mgmt", "mikey"); given {
+		if m.Key, err = base64.StdEncoding.DecodeString(text); err != nil || len(m.Key) == 0 {
+			return m, MIKEYFailed.Refusal()
+		}
+	}
 	if m.Audio, err = audio.Addr(); err == nil && m.floorLine >= 0 {
 		m.Options = s.Lines[m.floorLine].FloorOptions()
 		m.Floor, err = s.Lines[m.floorLine].Addr()
@@ -168,10 +177,43 @@ func (o FloorOptions) String() string {
 func (m Media) Answer(audio, floor netip.AddrPort) Media {
 	answer := m
 	answer.Audio, answer.Formats, answer.Direction, answer.Options = audio, m.Formats[:1], m.Direction.Reverse(), FloorOptions{}
-	if m.Floor.IsValid() {
+	if answer.Key = nil; m.Floor.IsValid() {
 		answer.Floor = floor
 	}
 	return answer
+}
+
+// Protected narrows a description to the one format of protected calls. It takes an offer's
+// packing under any payload type, which the answer then sets right.
+func (m Media) Protected() (Media, *Refusal) {
+	format := protect.Format()
+	at := slices.IndexFunc(m.Formats, func(f amrwb.Format) bool { return f.Packing == format.Packing })
+	if at < 0 {
+		return m, wrongFormat()
+	}
+	format.ModeSet = m.Formats[at].ModeSet
+	m.Formats = []amrwb.Format{format}
+	return m, nil
+}
+
+// Settled refuses what has been agreed already, unless that is the format of protected calls.
+func (m Media) Settled() *Refusal {
+	if f := m.Formats[0]; f.PayloadType != protect.Format().PayloadType || f.Packing != protect.Format().Packing {
+		return wrongFormat()
+	}
+	return nil
+}
+
+func wrongFormat() *Refusal {
+	return Refuse(488, "protected speech must be bandwidth-efficient, with payload type %d", protect.Format().PayloadType)
+}
+
+// Offer is what we offer: for a protected call, only its format.
+func Offer(protected bool) Media {
+	if protected {
+		return Media{Formats: []amrwb.Format{protect.Format()}, Secure: true}
+	}
+	return Media{Formats: OfferedFormats()}
 }
 
 // Streams are the numbers of the two m-lines, counted from 1 as MCPC does.
@@ -230,7 +272,7 @@ func (d *Describer) Complete(ip netip.Addr, media []byte) []byte {
 }
 
 func (m Media) appendAudio(b []byte) []byte {
-	b = fmt.Appendf(b, "m=audio %d RTP/AVP", m.Audio.Port())
+	b = fmt.Appendf(b, "m=audio %d %s", m.Audio.Port(), map[bool]string{false: "RTP/AVP", true: "RTP/SAVP"}[m.Secure])
 	for _, f := range m.Formats {
 		b = fmt.Appendf(b, " %d", f.PayloadType)
 	}
@@ -250,6 +292,9 @@ func (m Media) appendAudio(b []byte) []byte {
 			b[len(b)-1] = ';'
 		}
 		b = append(b, "mode-change-capability=2;max-red=0\r\n"...)
+	}
+	if m.Key != nil {
+		b = fmt.Appendf(b, "a=key-mgmt:mikey %s\r\n", base64.StdEncoding.EncodeToString(m.Key))
 	}
 	return fmt.Appendf(b, "a=ptime:20\r\na=maxptime:240\r\na=%v\r\n", m.Direction)
 }

@@ -34,8 +34,10 @@ const (
 	MayNotCallManual           Warning = 126
 	MayNotBeCalled             Warning = 127
 	FocusAssigned              Warning = 128
+	MIKEYFailed                Warning = 136
 	NoSuchCall                 Warning = 137
 	MayNotSubscribe            Warning = 138
+	IntegrityFailed            Warning = 139
 	CannotDecrypt              Warning = 140
 	UnknownUser                Warning = 141
 	NoControllingFunction      Warning = 142
@@ -52,6 +54,7 @@ const (
 	MayNotRemoveRegroup        Warning = 161
 	RequiredNotAffiliated      Warning = 162
 	NoSuchGroup                Warning = 163
+	TooManyAuthorisations      Warning = 164
 	RegroupIDInUse             Warning = 165
 	ConstituentInEmergency     Warning = 166
 	PreconfiguredGroup         Warning = 167

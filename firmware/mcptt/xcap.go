@@ -14,6 +14,8 @@ const (
 
 	// GroupPath, with a group's ID, is its document below an XCAP root.
 	GroupPath = "org.openmobilealliance.groups/global/byGroupID/"
+	// ServicePath is the service configuration's.
+	ServicePath = "org.3gpp.mcptt.service-config/global/service-config.xml"
 )
 
 var (
@@ -25,6 +27,7 @@ var (
 type Diff struct {
 	Root      string
 	Documents []DocumentDiff
+	Keys      []KeyDiff
 }
 
 // A DocumentDiff has no NewETag if the document was deleted.
@@ -42,6 +45,9 @@ func (d Diff) Marshal() []byte {
 			}
 		}
 	}
+	for _, k := range d.Keys {
+		k.write(root)
+	}
 	return xmltree.Bytes(root)
 }
 
@@ -54,6 +60,9 @@ func ParseDiff(body []byte) (Diff, error) {
 	d := Diff{Root: xmltree.Attr(root, "xcap-root")}
 	for _, e := range xmltree.Children(root, "document") {
 		d.Documents = append(d.Documents, DocumentDiff{xmltree.Attr(e, "sel"), xmltree.Attr(e, "previous-etag"), xmltree.Attr(e, "new-etag")})
+	}
+	for _, e := range xmltree.Children(root, "element") {
+		d.Keys = append(d.Keys, readKeyDiff(e))
 	}
 	return d, nil
 }

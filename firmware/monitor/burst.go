@@ -3,6 +3,7 @@ package monitor
 import (
 	"time"
 
+	"keyup/firmware/document"
 	"keyup/firmware/incident"
 	"keyup/firmware/server/controlling"
 	"keyup/media/amrwb"
@@ -16,9 +17,11 @@ type burst struct {
 	length time.Duration // written before the feed ends
 }
 
-// BurstStarted implements controlling.Observer. A private call's speech is never kept.
+// BurstStarted implements controlling.Observer.
 func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.Tap, func()) {
-	b, began, set := &burst{talker: talker, feed: transcode.NewFeed()}, time.Now(), m.library.Current()
+	began, set := time.Now(), m.library.Current()
+	feed, kept := m.newFeed(set, call)
+	b := &burst{talker: talker, feed: feed}
 	m.feeding.Go(func() {
 		if call.Far {
 			b.feed.Run(func(relay.Tapped) {})
@@ -28,7 +31,10 @@ func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.
 		m.granted.Add(1)
 		to, keep := call.Group, speech.add
 		if call.Callee != "" {
-			to, keep = map[bool]string{true: call.Callee, false: call.Caller}[talker == call.Caller], func(relay.Tapped) {}
+			to = map[bool]string{true: call.Callee, false: call.Caller}[talker == call.Caller]
+		}
+		if !kept {
+			keep = func(relay.Tapped) {}
 		}
 		b.feed.Run(keep)
 		e := incident.Entry{Kind: incident.Burst, Time: began, From: Party(set, talker), To: Party(set, to), Milliseconds: int(b.length.Milliseconds())}
@@ -37,13 +43,29 @@ func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.bursts[call.Session] = b
-	return &b.feed.Tap, func() {
+	return b.feed.Tap, func() {
 		b.length = time.Since(began)
 		b.feed.End()
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		delete(m.bursts, call.Session)
 	}
+}
+
+// newFeed also says if the speech is kept, which a private call's never is. The node opens
+// protected speech only to record it, or for the console's replay; a gateway brings its own key.
+func (m *Monitor) newFeed(set *document.Set, call controlling.Parties) (feed *transcode.Feed, kept bool) {
+	switch g := set.Groups[call.Group]; {
+	case !call.Protected:
+		return transcode.NewFeed(relay.NewTap(false)), call.Callee == ""
+	case g != nil && (g.Record || set.Opens(g, document.Browsers)):
+		feed = transcode.NewFeed(relay.NewTap(true))
+		feed.Unlock(m.Keys(g))
+		return feed, true
+	case set.Gateways != nil || g != nil && g.Gateways != nil:
+		return transcode.NewFeed(relay.NewTap(true)), false
+	}
+	return transcode.NewFeed(&relay.Tap{}), false // which has no room
 }
 
 // Bursts counts them since the start.

@@ -16,6 +16,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/plan"
 	"keyup/firmware/server/controlling"
+	"keyup/media/protect"
 )
 
 // maxChanges is how many lines of one edit are logged. A first plan has thousands.
@@ -23,6 +24,9 @@ const maxChanges = 200
 
 // A Monitor is the controlling function's Observer. Its lock guards only memory.
 type Monitor struct {
+	// Keys must be set before a protected group's first call.
+	Keys func(*document.Group) *protect.Speech
+
 	log     *incident.Log
 	library *document.Library
 	edits   *loop.Loop // comparing documents takes time

@@ -37,13 +37,14 @@ func (n *Node) startCalls(s Settings) (err error) {
 	}
 	n.onClose(trunk.Floor.Close)
 	n.openFarSide(s)
+	n.openKeys()
 	if err := n.startControlling(s); err != nil {
 		return err
 	}
 	n.clients = participating.New(participating.Config{
 		Endpoint: n.endpoint, Controlling: n.calls, Trunk: trunk, Retrieve: n.cache.Retrieve, Phones: n.startPhones(), Log: s.Log,
-		Links: n.links, Far: n.forward, Authorise: n.patches.Authorise, Regroup: n.regroups.Message,
-		Events: map[string]participating.EventServer{mcptt.DiffEvent: xcap.NewNotifier(n.endpoint, n.Library, n.HTTP.Port()).Subscribe},
+		Links: n.links, Far: n.forward, Authorise: n.patches.Authorise, Regroup: n.regroups.Message, Keys: n.keys, Tokens: n.identity,
+		Events: map[string]participating.EventServer{mcptt.DiffEvent: xcap.NewNotifier(n.endpoint, n.Library, n.keys, n.HTTP.Port()).Subscribe},
 	}, n.Library.Current())
 	n.Library.Watch(n.clients.Update)
 	n.background(func(ctx context.Context) {

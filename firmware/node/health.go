@@ -40,6 +40,7 @@ type Dropped struct {
 	SIPOverload     uint64 `json:"sip_overload"`
 	FloorMalformed  uint64 `json:"floor_malformed"`
 	FloorStranger   uint64 `json:"floor_stranger"`
+	FloorUnproved   uint64 `json:"floor_unproved"`
 	SpeechMalformed uint64 `json:"speech_malformed"`
 	SpeechNoFloor   uint64 `json:"speech_no_floor"`
 	SpeechUnsent    uint64 `json:"speech_unsent"`
@@ -50,7 +51,7 @@ type Dropped struct {
 func (n *Node) Health() Health {
 	sip, calls, speech := n.endpoint.Stats(), n.calls.Stats(), n.relay.Stats()
 	h := Health{Faults: []string{}, Calls: calls.Calls, Cache: n.cache.Status(), Key: n.links.Fingerprint(), Peers: n.links.Status(), Dropped: Dropped{
-		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, speech.Malformed, speech.Refused, speech.Unsent, n.links.Strangers(),
+		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, calls.FloorUnproved, speech.Malformed, speech.Refused, speech.Unsent, n.links.Strangers(),
 	}}
 	for id := range n.calls.Conditions() {
 		if g := n.Library.Current().Groups[id]; g == nil || !g.IsPatch() {

@@ -7,29 +7,24 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"time"
 
-	"keyup/firmware/access"
 	"keyup/firmware/admin"
 	"keyup/firmware/console"
 	"keyup/firmware/gateway/browser"
 	"keyup/firmware/https"
 	"keyup/firmware/incident"
+	"keyup/firmware/mcptt"
+	"keyup/firmware/server/identity"
 	"keyup/firmware/server/xcap"
-	"keyup/images/card"
-	"keyup/storage"
 )
 
-const passesKey = "passes"
-
 func (n *Node) serveHTTP(listener net.Listener, s Settings) {
-	secret := n.adminSecret(s)
-	pages := n.console(secret)
+	pages := n.console()
 	administration := admin.Config{
-		Secret: secret, Library: n.Library, Authority: n.authority, System: s.System, Log: n.log, LoggedIn: pages.Maintains,
+		Secret: n.adminSecret, Library: n.Library, Authority: n.authority, System: s.System, Log: n.log, LoggedIn: pages.Maintains,
 		Note: func(text string) { n.monitor.Note(incident.Change, admin.User, "", text) },
 	}
 	if n.Panel != nil {
@@ -37,7 +32,10 @@ func (n *Node) serveHTTP(listener net.Listener, s Settings) {
 	}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /healthz", n.serveHealth)
-	routes.Handle(xcap.Root, xcap.NewServer(n.Library, n.regroups, n.log))
+	routes.Handle(xcap.Root, &xcap.Server{Library: n.Library, Regroups: n.regroups, Identity: n.identity, SIPPort: n.SIP.Port(), Log: n.log})
+	routes.Handle(identity.Root, n.identity)
+	routes.Handle(identity.DiscoveryPath, n.identity)
+	routes.HandleFunc(mcptt.KMSPath+"/", n.serveKMS)
 	routes.Handle(admin.Root, admin.New(administration))
 	routes.Handle("/", pages)
 	var serving sync.RWMutex // the server forgets a connection that has become a WebSocket
@@ -61,25 +59,9 @@ func (n *Node) serveHTTP(listener net.Listener, s Settings) {
 	})
 }
 
-func (n *Node) adminSecret(s Settings) string {
-	if s.System != nil {
-		return s.AdminSecret
-	}
-	secret, err := admin.SecretIn(filepath.Join(s.Data, card.AdminSecret))
-	if err != nil {
-		n.log.Warn("nobody can administer the node over HTTP", "cause", err)
-	}
-	return secret
-}
-
-func (n *Node) console(adminSecret string) *console.Console {
-	gate := access.Open(access.Config{
-		Library: n.Library, AdminSecret: adminSecret, Stored: n.store.Records()[passesKey],
-		Save: func(text []byte) { n.store.Keep(storage.Records{passesKey: text}) },
-	})
-	n.background(gate.Run)
+func (n *Node) console() *console.Console {
 	return console.New(console.Config{
-		Library: n.Library, Calls: n.calls, Monitor: n.monitor, Incidents: n.Incidents, Gate: gate, Authority: n.authority, Links: n.links, Regroups: n.regroups,
+		Library: n.Library, Calls: n.calls, Monitor: n.monitor, Incidents: n.Incidents, Gate: n.gate, Authority: n.authority, Links: n.links, Regroups: n.regroups,
 		Browsers: &browser.Server{Gateway: n.gateway, Alarms: n.monitor.Alarms, Log: n.log},
 		Health:   func() any { return n.Health() }, Metrics: n.writeMetrics, Outside: n.outside,
 	})

@@ -32,7 +32,7 @@ func (n *Node) openFarSide(s Settings) {
 		key = link.NewKey()
 		n.newKey = key
 	}
-	n.links = link.New(link.Config{Endpoint: n.endpoint, Library: n.Library, Key: key, Log: s.Log})
+	n.links = link.New(link.Config{Endpoint: n.endpoint, Library: n.Library, Key: key, ForClients: n.authority.Config(), Log: s.Log})
 	n.regroups = &regroup.Service{Endpoint: n.endpoint, Links: n.links, Library: n.Library, Log: s.Log}
 	n.patches = &noncontrolling.Function{Endpoint: n.endpoint, Links: n.links, Library: n.Library, Forming: n.regroups.Forming, Parted: n.regroups.Parted}
 	n.forward = &forward.Function{Endpoint: n.endpoint, Links: n.links, Library: n.Library, Relay: n.relay, IP: s.Listen, Observer: n.monitor, Log: s.Log}
@@ -42,7 +42,7 @@ func (n *Node) openFarSide(s Settings) {
 // serveSIP puts the links in front of the clients.
 func (n *Node) serveSIP() {
 	n.regroups.Controlling, n.patches.Controlling = n.calls, n.calls
-	n.links.Clients, n.links.Services = n.clients, []link.Service{n.regroups, n.patches, n.clients}
+	n.links.Clients, n.links.Services = n.clients, []link.Service{n.keys, n.regroups, n.patches, n.clients}
 	n.endpoint.Serve(n.links)
 	n.background(n.regroups.Run)
 	n.background(func(ctx context.Context) {

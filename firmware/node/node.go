@@ -73,6 +73,7 @@ type Node struct {
 	gateway   *gateway.Gateway
 	authority *https.Authority
 	farSide
+	security
 	closers  []func()
 	troubles troubles
 }
@@ -106,6 +107,7 @@ func Start(s Settings) (_ *Node, err error) {
 	n.onClose(n.monitor.Close)
 	n.gateway = &gateway.Gateway{Library: n.Library, Login: n.Login, Feed: n.monitor.Feed, Log: s.Log}
 	n.authority = https.Open(https.Config{Dir: filepath.Join(s.Data, "https"), Name: hostName(), Log: s.Log})
+	n.openGate(s)
 	n.cache = upstream.New(n.Library, n.store, s.Log)
 	if err := n.startCalls(s); err != nil {
 		return nil, err
@@ -117,6 +119,7 @@ func Start(s Settings) (_ *Node, err error) {
 	if err := n.Apply(s.Plan, func(_ *document.Set, secrets []plan.Secret) { n.Secrets = secrets }); err != nil {
 		return nil, err
 	}
+	n.background(n.gate.Run)
 	n.serveSIP()
 	n.background(n.cache.Run)
 	if serve, err := control.Listen(s.Data, n.Library); err == nil {

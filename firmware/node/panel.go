@@ -27,7 +27,7 @@ func (n *Node) openPanel(b *board.Board) error {
 
 // Login lets a part of this process log on as a user, with the stored hash.
 func (n *Node) Login(user string) client.Login {
-	return client.Login{Node: n.Local(), User: user, Hash: func(name, _ string) string {
+	return client.Login{Node: n.Local(), User: user, Work: n.keys.Work, Hash: func(name, _ string) string {
 		_, hash := n.Library.Current().Login(name)
 		return hash
 	}}

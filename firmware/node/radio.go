@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"keyup/board"
+	"keyup/firmware/document"
 	"keyup/firmware/gateway/radio"
 	"keyup/firmware/mcptt"
 )
@@ -32,6 +33,10 @@ func (n *Node) tendRadio(ctx context.Context, b *board.Board) {
 		var retry <-chan time.Time
 		switch set := n.Library.Current(); {
 		case n.Radio != nil:
+			if !set.Opens(set.Groups[set.Radio.Group], document.Radio) { // which only a document from elsewhere can bring about
+				set = set.Clone()
+				set.Radio, fault = document.RadioSettings{}, errors.New("the radio's group is protected, and the radio is none of its gateways")
+			}
 			if err := n.Radio.Assign(n.Login(set.Radio.User), mcptt.Name(set.Radio.Group, set.Domain), set.Radio); err != nil {
 				fault, retry = fmt.Errorf("the radio cannot log on: %w", err), time.After(time.Second)
 			}

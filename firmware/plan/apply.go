@@ -47,10 +47,16 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 	if set.Service, err = document.WriteService(old.Service, p.Domain, p.service()); err != nil {
 		return nil, err
 	}
+	if err := p.applySecurity(set); err != nil {
+		return nil, err
+	}
 	var secrets []Secret
 	groupsOf := p.groupsByMember()
 	for _, u := range p.Users {
 		id := p.id(u.ID)
+		if p.Protected {
+			u.Allow = slices.Concat(u.Allow, protectingRights)
+		}
 		if set.Profiles[id], err = u.settings(id, groupsOf[id], old.Profiles[id]).Write(old.Profiles[id]); err != nil {
 			return nil, fmt.Errorf("user %s: %w", u.ID, err)
 		}
@@ -112,7 +118,7 @@ func newSecret() string {
 }
 
 func (p *Plan) service() document.ServiceSettings {
-	s := document.ServiceSettings{AdHoc: document.AdHoc{Enabled: true}}
+	s := document.ServiceSettings{AdHoc: document.AdHoc{Enabled: true}, MaxDevices: cmp.Or(p.Login, &Login{}).MaxDevices}
 	if p.AdHoc != nil {
 		s.AdHoc = document.AdHoc{
 			Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants, HangTime: p.AdHoc.HangTime, MaxDuration: p.AdHoc.MaxDuration,
@@ -157,7 +163,7 @@ func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSett
 		MaxParticipants: g.MaxParticipants, MinToStart: g.MinToStart, MinAffiliated: g.MinAffiliated,
 		HangTime: g.HangTime, TalkLimit: g.TalkLimit, MaxDuration: g.MaxDuration,
 		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon", Record: g.Record, Dial: g.Dial, ICS205: g.ICS205,
-		PreconfiguredOnly: g.Preconfigured,
+		PreconfiguredOnly: g.Preconfigured, Protected: p.Protected || g.Protected, Gateways: slices.Concat(g.Gateways),
 	}
 	required, receiveOnly := p.idSet(g.Required), p.idSet(g.ReceiveOnly)
 	for _, name := range g.Members {

@@ -91,6 +91,7 @@ func (p *Plan) check() *fault {
 	if p.Radio != nil {
 		c.radio(p.Radio, place{"radio"})
 	}
+	c.security()
 	return c.fault
 }
 

@@ -31,6 +31,7 @@ func Of(set *document.Set) *Plan {
 			}
 		}
 	}
+	p.leaveImplied()
 	return p
 }
 
@@ -58,6 +59,7 @@ func frameOf(set *document.Set) *Plan {
 	}
 	p.Radio = radioOf(set)
 	p.readLinks(set)
+	p.readSecurity(set)
 	return p
 }
 
@@ -99,7 +101,7 @@ func GroupOf(d *document.Group, domain string) Group {
 		ID: mcptt.Name(d.ID, domain), Name: d.Name, Members: []string{}, RequiredTimeout: d.RequiredTimeout,
 		MinToStart: d.MinToStart, MinAffiliated: d.MinAffiliated, MaxParticipants: d.MaxParticipants,
 		TalkLimit: d.TalkLimit, HangTime: d.HangTime, MaxDuration: d.MaxDuration, Disabled: d.Disabled,
-		Record: d.Record, Dial: d.Dial, ICS205: d.ICS205, Preconfigured: d.PreconfiguredOnly,
+		Record: d.Record, Dial: d.Dial, ICS205: d.ICS205, Preconfigured: d.PreconfiguredOnly, Protected: d.Protected, Gateways: slices.Clone(d.Gateways),
 	}
 	if !d.Prearranged {
 		g.Type = mcptt.Chat

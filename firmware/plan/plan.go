@@ -21,6 +21,9 @@ const MaxFileSize = 8 << 20
 // A Plan is the plan file. docs/plan.md describes each key.
 type Plan struct {
 	Domain    string     `yaml:"domain"`
+	Protected bool       `yaml:"protected,omitempty"`
+	Gateways  []string   `yaml:"gateways,omitempty,flow"`
+	Login     *Login     `yaml:"login,omitempty"`
 	Users     []User     `yaml:"users,omitempty"`
 	Groups    []Group    `yaml:"groups,omitempty"`
 	Upstreams []Upstream `yaml:"upstreams,omitempty"`
@@ -70,6 +73,8 @@ type Group struct {
 	MaxDuration     time.Duration    `yaml:"max-duration,omitempty"`
 	Disabled        bool             `yaml:"disabled,omitempty"`
 	Preconfigured   bool             `yaml:"preconfigured,omitempty"`
+	Protected       bool             `yaml:"protected,omitempty"`
+	Gateways        []string         `yaml:"gateways,omitempty,flow"`
 	Record          bool             `yaml:"record,omitempty"`
 	Dial            string           `yaml:"dial,omitempty"`
 	ICS205          document.Channel `yaml:"ics205,omitempty,flow"`

@@ -16,6 +16,12 @@ import (
 
 // everything has every key, as Marshal writes them.
 const everything = `domain: d.example
+gateways: [browser]
+login:
+  apps:
+    - id: app
+      redirects: ['app:/done']
+  max-devices: 2
 users:
   - id: chief
     name: Chef d'équipe <1> & "2"
@@ -44,6 +50,8 @@ groups:
     talk-limit: 20s
     hang-time: 10s
     max-duration: 2h0m0s
+    protected: true
+    gateways: [radio]
     record: true
     dial: "011"
     ics205: {zone: A, number: "1", function: Tactical, assignment: Crews, rx-freq: 154.2800 N, rx-tone: "156.7", tx-freq: 154.2950 N, tx-tone: CSQ, mode: A, remarks: -5 dB; =1+1}
@@ -120,9 +128,10 @@ func TestWhatWeGenerateIsValidAndLocksNoHandsetOut(t *testing.T) {
 			}
 		}
 	}
-	initial := set.UEInitialConfiguration("http://192.0.2.2/xcap/")
-	holds(set.Groups["sip:fire@d.example"].Source, "protect-media>false<", "protect-floor-control-signalling>false<",
+	initial := set.UEInitialConfiguration(document.Endpoints{XCAP: "http://192.0.2.2/xcap/"})
+	holds(set.Groups["sip:fire@d.example"].Source, "protect-media>true<", "protect-floor-control-signalling>true<",
 		"invite-members>true<", "maximum-duration>PT7200S<", "allow-initiate-conference>true<", "join-handling>true<", "mcptt-speech/>")
+	holds(set.Groups["sip:staging@d.example"].Source, "protect-media>false<", "protect-floor-control-signalling>false<")
 	holds(set.Service.Source, "<confidentiality-protection>false<", "<integrity-protection>false<", "allow-adhoc-group-call-support>")
 	holds(initial, "<integrity-protection-enabled>false<", "<confidentiality-protection-enabled>false<", "<Server-URI>sip:mcptt@d.example<")
 	holds(set.Profiles["sip:medic@d.example"].Source, "<allow-emergency-group-call>true<", "<MaxAffiliationsN2>65535<")
@@ -146,7 +155,7 @@ func TestOthersDocumentsAreKeptWholeThroughEdits(t *testing.T) {
 		files = append(files, name, string(sample.Read(t, "documents/"+name+".xml")))
 	}
 	set := loaded(t, document.Empty(), append(files, "plan", "domain: example.test")...)
-	if string(set.Groups["tel:g102"].Source) != files[1] || string(set.Service.Source) != files[9] || string(set.UEInitialConfiguration("")) != files[11] {
+	if string(set.Groups["tel:g102"].Source) != files[1] || string(set.Service.Source) != files[9] || string(set.UEInitialConfiguration(document.Endpoints{})) != files[11] {
 		t.Error("a document is not stored as it came")
 	}
 	p := Of(set)
@@ -213,6 +222,11 @@ func TestAWrongPlanIsRefusedWithItsLine(t *testing.T) {
 		":4: lead-in must be at most 2s":          radio + "{user: a, group: g, lead-in: 3s}",
 		":4: time-out must be from 5s to 10m":     radio + "{user: a, group: g, time-out: 1s}",
 		":4: voice-level must be 1 to 50":         radio + "{user: a, group: g, voice-level: 0}",
+		":4: group g is protected, and the radio": radio + "{user: a, group: g}\nprotected: true",
+		`:3: a gateway is browser, phone or`:      start + "gateways: [pager]",
+		":3: a protected node cannot stand":       start + "core: {sip: 192.0.2.1:5060}\nprotected: true",
+		":3: app x needs 1 to 16 redirects":       start + "login: {apps: [{id: x}]}",
+		`:3: the redirect "done" is not a whole`:  start + "login: {apps: [{id: x, redirects: [done]}]}",
 		":1: the plan needs a domain":             "users: []",
 		`:3: unknown key "grups"`:                 start + "grups: []",
 		":3: users is given twice":                start + "users: []",

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -16,16 +17,18 @@ import (
 
 	"keyup/firmware/client"
 	"keyup/firmware/document"
+	"keyup/firmware/https"
 	"keyup/hal/sound"
 	"keyup/media/amrwb"
 	"keyup/media/resample"
 	"keyup/media/udp"
 	"keyup/storage/logs"
+	"keyup/storage/textfile"
 )
 
 type talkCommand struct {
 	Node     string        `help:"The node's SIP address." placeholder:"HOST:PORT" required:""`
-	User     string        `help:"Who to log on as. The secret comes from KEYUP_SECRET, or a prompt." placeholder:"ID" required:""`
+	User     string        `help:"Who to log on as. The secret comes from KEYUP_SECRET or a prompt, unless KEYUP_TOKEN has an access token." placeholder:"ID" required:""`
 	Group    string        `help:"The group to talk and listen on." placeholder:"ID" required:"" xor:"party"`
 	Call     string        `help:"Instead of a group: make a private call to this user." placeholder:"ID" required:"" xor:"party"`
 	AdHoc    []string      `help:"Instead of a group: make an ad hoc call to these users." name:"adhoc" placeholder:"ID" required:"" xor:"party"`
@@ -33,6 +36,7 @@ type talkCommand struct {
 	Play     string        `help:"Take the floor and say this." placeholder:"IN.wav"`
 	Record   string        `help:"Save the speech that is heard, without the pauses between talkers." placeholder:"OUT.wav"`
 	For      time.Duration `help:"Stay so long after logging on. Otherwise: until --play is sent, or else until Ctrl-C." placeholder:"DURATION"`
+	CA       string        `help:"Insist on TLS, and trust only a node of this authority." name:"ca" placeholder:"FILE"`
 
 	Emergency bool `help:"Declare an emergency, with an alert. It stands until it is cancelled." xor:"urgency"`
 	Cancel    bool `help:"Cancel this user's emergency in the group, or else the others', and end." xor:"urgency"`
@@ -102,9 +106,29 @@ func (c *conversation) prepare(ctx context.Context) (login client.Login, err err
 		c.speech = resample.All(clip.Samples, clip.Rate, amrwb.SampleRate)
 		c.speech = append(c.speech, make([]int16, amrwb.Delay)...)
 	}
+	if login.TLS, err = c.trust(); err != nil {
+		return login, fmt.Errorf("--ca: %w", err)
+	}
+	if login.User, login.Token = c.User, strings.TrimSpace(os.Getenv("KEYUP_TOKEN")); login.Token != "" && document.DomainOf(c.User) == "" {
+		return login, errors.New("with KEYUP_TOKEN, --user must be a whole URI, such as sip:chief@command1.example")
+	} else if login.Token != "" {
+		return login, nil
+	}
 	secret, err := askSecret(ctx, c.User)
-	login.User, login.Hash = c.User, func(name, domain string) string { return document.HashSecret(name, domain, secret) }
+	login.Hash = func(name, domain string) string { return document.HashSecret(name, domain, secret) }
 	return login, err
+}
+
+// trust is nil without --ca.
+func (c *talkCommand) trust() (config *tls.Config, err error) {
+	if c.CA != "" {
+		var file []byte
+		if file, err = textfile.Read(c.CA, 1<<20); err == nil {
+			host, _, _ := net.SplitHostPort(c.Node)
+			config, err = https.Trusting(file, host)
+		}
+	}
+	return config, err
 }
 
 func sameFile(a, b string) bool {

@@ -23,6 +23,8 @@ interface BoardGroup extends Party {
   present_count: number;
   member_count: number;
   recorded?: boolean;
+  protected?: boolean;
+  open_to?: string[];
   disabled?: boolean;
   patch?: string;
 }
@@ -58,7 +60,7 @@ interface Board {
 }
 
 interface Entry { number: number; time: string; kind: string; from?: Party; to?: Party; message: string; milliseconds?: number; sound?: boolean }
-interface Pass { id: string; user: Party; kind: "code" | "joined" | "log-in"; address?: string; seconds_left?: number; own?: boolean }
+interface Pass { id: string; user: Party; kind: "code" | "joined" | "log-in" | "handset"; address?: string; seconds_left?: number; own?: boolean }
 interface Invitation { id: string; code: string; link: string; seconds_left: number; qr_png: string }
 interface Authority { subject: string; fingerprint: string; agency?: { subject: string; names: string[]; not_after: string } }
 interface Outcome { changes: string[]; notes?: string[]; secrets?: Record<string, string> }

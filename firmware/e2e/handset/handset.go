@@ -286,10 +286,10 @@ func (h *Handset) Call(sessionType, group, options string, items ...any) *Messag
 }
 
 // Publish publishes the answer mode, without which no private call is put through.
-func (h *Handset) Publish(answerMode string) *Message {
+func (h *Handset) Publish(answerMode string, items ...any) *Message {
 	h.t.Helper()
-	return h.Ask("PUBLISH", "mcptt", "Event: poc-settings", Body{"application/poc-settings+xml", `<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">` +
-		`<entity id="urn:uuid:` + h.User + `"><am-settings><answer-mode>` + answerMode + `</answer-mode></am-settings></entity></poc-settings>`})
+	return h.Ask("PUBLISH", "mcptt", append(items, "Event: poc-settings", Body{"application/poc-settings+xml", `<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">` +
+		`<entity id="urn:uuid:` + h.User + `"><am-settings><answer-mode>` + answerMode + `</answer-mode></am-settings></entity></poc-settings>`})...)
 }
 
 // Answer waits for an INVITE and accepts it.

@@ -13,6 +13,7 @@ import (
 	"github.com/pion/rtp"
 
 	"keyup/firmware/client"
+	"keyup/firmware/document"
 	"keyup/firmware/gateway"
 	"keyup/firmware/mcptt"
 	"keyup/media/transcode"
@@ -82,12 +83,12 @@ type session struct {
 func (s *Server) open(user string, local netip.Addr) (x *session, err error) {
 	set := s.Gateway.Library.Current()
 	x = &session{
-		server: s, user: user, local: local, groups: gateway.Groups(set, user),
+		server: s, user: user, local: local, groups: gateway.Groups(set, user, document.Browsers),
 		messages: make(chan message), speech: make(chan arrival, maxPreRoll), stirred: make(chan struct{}, 1),
 		answers: make(chan answer, 1), states: make(chan state, 1), closed: make(chan struct{}),
 	}
 	x.view = newView(x.groups, set.Domain)
-	x.station, err = s.Gateway.Open(user, x.groups, transcode.Opus, func(e client.Event) {
+	x.station, err = s.Gateway.Open(user, document.Browsers, x.groups, transcode.Opus, func(e client.Event) {
 		x.mu.Lock()
 		defer x.mu.Unlock()
 		x.news = append(x.news, e)
@@ -147,7 +148,7 @@ func (x *session) run(ctx context.Context, admitted func() bool) websocket.Statu
 
 // outdated reports that the user's groups have changed, at a moment fit to start anew.
 func (x *session) outdated() bool {
-	return x.heldAt.IsZero() && !slices.Equal(x.groups, gateway.Groups(x.server.Gateway.Library.Current(), x.user))
+	return x.heldAt.IsZero() && !slices.Equal(x.groups, gateway.Groups(x.server.Gateway.Library.Current(), x.user, document.Browsers))
 }
 
 func (x *session) learn() {

@@ -8,6 +8,7 @@ import (
 
 	"keyup/firmware/client"
 	"keyup/firmware/dialog"
+	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/registrar"
@@ -46,7 +47,7 @@ func (c *call) start(r *dialog.Request) (err error) {
 		return mcptt.Refuse(500, "%v", err)
 	}
 	l.alarm.user = mcptt.Name(c.from.User, x.gateway.Library.Current().Domain)
-	l.station, err = x.gateway.Open(c.from.User, []string{c.group}, l.ear.source, func(e client.Event) {
+	l.station, err = x.gateway.Open(c.from.User, document.DeskPhones, []string{c.group}, l.ear.source, func(e client.Event) {
 		c.post(func() { c.told(e, offer) })
 		l.loop.Post(func() { l.told(e) })
 	})

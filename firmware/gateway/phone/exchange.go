@@ -37,14 +37,15 @@ func stopping() *mcptt.Refusal { return mcptt.Refuse(503, "the node is stopping"
 
 // Dial takes charge of an INVITE, or returns why not.
 func (x *Exchange) Dial(r *dialog.Request, from *registrar.Binding) error {
-	group := dialled(x.gateway.Library.Current(), r.URI)
+	set := x.gateway.Library.Current()
+	group := dialled(set, r.URI)
 	switch {
 	case x.closed:
 		return stopping()
 	case group == nil:
 		return mcptt.Refuse(404, "no group has the number or ID %.40s", dialog.UserOf(r.URI))
 	}
-	if refusal := barred(group, from.User); refusal != nil {
+	if refusal := barred(set, group, from.User); refusal != nil {
 		return refusal
 	}
 	c := &call{exchange: x, from: from, group: group.ID, log: x.log.With("phone", from.User, "group", group.ID)}
@@ -68,7 +69,7 @@ func dialled(set *document.Set, uri string) (found *document.Group) {
 	return found
 }
 
-func barred(g *document.Group, user string) *mcptt.Refusal {
+func barred(set *document.Set, g *document.Group, user string) *mcptt.Refusal {
 	switch {
 	case g == nil:
 		return mcptt.NoGroupDocument.Refusal()
@@ -76,6 +77,8 @@ func barred(g *document.Group, user string) *mcptt.Refusal {
 		return mcptt.NotAMember.Refusal()
 	case g.Disabled:
 		return mcptt.GroupDisabled.Refusal()
+	case !set.Opens(g, document.DeskPhones):
+		return mcptt.NotAllowedBy("local policy: the group is protected, and desk phones are none of its gateways")
 	}
 	return nil
 }
@@ -84,7 +87,7 @@ func barred(g *document.Group, user string) *mcptt.Refusal {
 func (x *Exchange) review() {
 	set := x.gateway.Library.Current()
 	for c := range x.calls {
-		if refusal := barred(set.Groups[c.group], c.from.User); refusal != nil {
+		if refusal := barred(set, set.Groups[c.group], c.from.User); refusal != nil {
 			c.end(refusal)
 		}
 	}

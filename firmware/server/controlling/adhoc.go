@@ -2,9 +2,7 @@ package controlling
 
 import (
 	"crypto/rand"
-	"maps"
 	"regexp"
-	"slices"
 	"strings"
 
 	"keyup/firmware/document"
@@ -35,16 +33,6 @@ func (f *Function) meeting(r Request) *document.Group {
 		}
 	}
 	return document.Meeting(settings)
-}
-
-// lender is step 11: the group whose keys a call with end-to-end security is to use.
-func lender(set *document.Set) string {
-	for _, id := range slices.Sorted(maps.Keys(set.Groups)) {
-		if set.Groups[id].PreconfiguredOnly {
-			return id
-		}
-	}
-	return ""
 }
 
 func (s *seat) EndForAll() {

@@ -30,6 +30,9 @@ func (f *Function) admit(r Request) (c *call, o emergency.Outcome, refusal *mcpt
 	if c = f.calls[group.ID]; lasting {
 		refusal = f.mayEnter(r, group, c != nil, o.Urgency != mcptt.Normal)
 	}
+	if refusal == nil {
+		refusal = f.mayProtect(group, r)
+	}
 	if refusal == nil && c == nil {
 		c, refusal = f.newCall(group, r, o.Urgency)
 	}

@@ -26,18 +26,20 @@ const ringTime = 30 * time.Second
 
 // A call is one group's session. But for its first fields, it belongs to its loop.
 type call struct {
-	function *Function
-	loop     *loop.Loop
-	log      *slog.Logger
-	groupID  string
-	session  string
-	private  *Private        // nil for a group call
-	adHoc    *document.Group // nil unless it is an ad hoc call
-	patch    bool            // it is a temporary group's, and its participants are groups
-	duplex   bool            // a private call without floor control
-	chat     bool
-	evicted  bool // under the function's lock
-	shown    atomic.Pointer[Floor]
+	function  *Function
+	loop      *loop.Loop
+	log       *slog.Logger
+	groupID   string
+	session   string
+	private   *Private        // nil for a group call
+	adHoc     *document.Group // nil unless it is an ad hoc call
+	patch     bool            // it is a temporary group's, and its participants are groups
+	duplex    bool            // a private call without floor control
+	chat      bool
+	protected bool
+	pck       []byte // the caller's I_MESSAGE, if it is a private call
+	evicted   bool   // under the function's lock
+	shown     atomic.Pointer[Floor]
 
 	condition     emergency.Condition
 	documents     *document.Set
@@ -70,15 +72,15 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 	}
 	c := &call{
 		function: f, log: f.config.Log.With("group", group.ID), groupID: group.ID, session: NewSession(), chat: !group.Prearranged && !group.IsPatch(),
-		documents: f.documents, group: asCalled(group), patch: group.IsPatch(), seats: map[Client]*seat{},
+		documents: f.documents, group: asCalled(group), patch: group.IsPatch(), seats: map[Client]*seat{}, protected: f.protects(group, r),
 	}
 	switch {
 	case r.Private != nil:
 		c.session, c.private, c.duplex, c.spare = group.ID, r.Private, !r.Offer.Floor.IsValid(), r.Private.Devices
-		c.log = f.config.Log.With("private", r.Private.Callee)
+		c.log, c.pck = f.config.Log.With("private", r.Private.Callee), r.Offer.Key
 	case r.AdHoc != nil:
-		if c.adHoc, c.spare = group, r.AdHoc.Devices; r.Info.EndToEnd == mcptt.True {
-			c.lender = lender(f.documents)
+		if c.adHoc, c.spare = group, r.AdHoc.Devices; c.protected {
+			c.lender = lender(f.documents, group)
 		}
 	case group.Prearranged:
 		c.spare = f.invitees(group)
@@ -95,6 +97,9 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 		}
 		return nil, overloaded("the node has no sockets left")
 	}
+	if c.protected {
+		c.stream.Protect()
+	}
 	config := f.documents.Service.Floor
 	config.T2, config.T4 = cmp.Or(group.TalkLimit, config.T2), cmp.Or(group.HangTime, config.T4)
 	c.floor, c.ssrc, c.seatOf = floor.NewServer(config), newSSRC(), map[*floor.Participant]*seat{}
@@ -104,7 +109,7 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 	})
 	f.calls[group.ID], f.sessions[c.session] = c, c
 	f.running.Go(func() {
-		c.socket.Serve(floor.MaxDatagram, c.receiveFloor)
+		c.socket.Serve(floor.MaxDatagram, func(datagram []byte, from netip.AddrPort) { c.receiveFloor(datagram, from, false) })
 		<-c.loop.Done()
 	})
 	return c, nil
@@ -242,7 +247,7 @@ func (c *call) lateEntry(client Client) {
 func (c *call) inviteSpare() {
 	for c.caller != "" && len(c.spare) > 0 && !c.full() {
 		client := c.spare[0]
-		if c.spare = c.spare[1:]; c.seats[client] != nil || c.group.Member(client.User()) == nil {
+		if c.spare = c.spare[1:]; c.seats[client] != nil || c.group.Member(client.User()) == nil || c.protected && client.FloorKey() == nil {
 			continue
 		}
 		c.invite(client)
@@ -263,7 +268,7 @@ func (c *call) terms(s *seat) Terms {
 	terms := Terms{
 		Session: c.session, AudioPort: c.stream.Port(), FloorPort: c.socket.Addr().Port(), Inlet: Inlet{c.stream, c.receiveFloor},
 		Info:      mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID},
-		Condition: c.condition, Answer: s.outcome.Answer,
+		Condition: c.condition, Answer: s.outcome.Answer, Protected: c.protected, Key: c.pck,
 	}
 	if s.outcome.Partly {
 		terms.Warnings = []mcptt.Warning{mcptt.InfoPending}
@@ -298,6 +303,10 @@ func (c *call) terms(s *seat) Terms {
 
 // answered gives a private call to the first of the callee's devices.
 func (c *call) answered(s *seat, answer mcptt.Media) {
+	if refusal := answer.Settled(); c.protected && refusal != nil {
+		c.left(s, refusal)
+		return
+	}
 	if s.ringing.Stop(); c.private != nil {
 		if !c.duplex && !answer.Floor.IsValid() {
 			c.left(s, mcptt.FloorNotWanted.Refusal())
@@ -354,6 +363,8 @@ func (c *call) update(documents *document.Set) {
 		c.end("the group was disabled", mcptt.GroupDisabled.Refusal())
 	case group.Prearranged != c.group.Prearranged || group.IsPatch() != c.patch:
 		c.end("the group's type was changed", mcptt.Refuse(480, "the group's type was changed"))
+	case documents.Protects(group) != c.protected:
+		c.end("the group's protection was changed", mcptt.Refuse(480, "the group's protection was changed"))
 	default:
 		c.documents, c.group = documents, group
 		for _, s := range c.seats {

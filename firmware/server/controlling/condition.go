@@ -287,6 +287,10 @@ func (c *call) indicate() {
 
 // modify is a participant's re-INVITE: new media, an upgrade or a cancellation.
 func (c *call) modify(s *seat, offer mcptt.Media, r emergency.Request, reply func(Terms, *mcptt.Refusal)) {
+	if refusal := suits(c.protected, offer, s.trunk != nil); refusal != nil {
+		reply(Terms{}, refusal)
+		return
+	}
 	f := c.function
 	f.mu.Lock()
 	s.outcome = f.decide(s.client, emergency.Actor{Group: c.group, Private: c.private != nil, AdHoc: c.adHoc != nil}, r)

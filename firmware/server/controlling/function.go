@@ -40,6 +40,7 @@ type Stats struct {
 	Calls          int
 	FloorMalformed uint64
 	FloorRefused   uint64 // from no participant
+	FloorUnproved  uint64 // in a protected call: in the clear, altered or replayed
 }
 
 // A Function may be used from any goroutine, and never blocks on a call.
@@ -47,7 +48,7 @@ type Function struct {
 	config  Config
 	running sync.WaitGroup
 
-	floorMalformed, floorRefused atomic.Uint64
+	floorMalformed, floorRefused, floorUnproved atomic.Uint64
 
 	mu         sync.Mutex
 	documents  *document.Set
@@ -83,7 +84,7 @@ func New(config Config, documents *document.Set) *Function {
 func (f *Function) Stats() Stats {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load()}
+	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load(), f.floorUnproved.Load()}
 }
 
 // Await returns once each call, with its floor control, has come round to an event.

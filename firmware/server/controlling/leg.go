@@ -8,6 +8,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/emergency"
 	"keyup/media/floor"
+	"keyup/media/protect"
 	"keyup/media/relay"
 	"keyup/media/udp"
 )
@@ -21,6 +22,8 @@ type Client interface {
 	Invite(seat Seat, invitation Terms) Leg
 	// Tell passes on news of a group, with or without a call.
 	Tell(n Notice)
+	// FloorKey is nil for one that can take part in no protected call.
+	FloorKey() *protect.Control
 }
 
 // A Leg is a client's connection to one call, whatever carries it.
@@ -49,7 +52,9 @@ type Terms struct {
 	Answer      mcptt.Info       // the indications for a request that had some
 	Mode        mcptt.AnswerMode // for an invitation
 	Warnings    []mcptt.Warning
-	Unconfirmed bool // nobody has answered yet: RFC 4964
+	Protected   bool
+	Key         []byte // the caller's I_MESSAGE, in an invitation to a private call
+	Unconfirmed bool   // nobody has answered yet: RFC 4964
 }
 
 // A Trunk is the sockets of the pre-established sessions. A leg on it is sent its
@@ -62,7 +67,8 @@ type Trunk struct {
 // An Inlet takes a call's media from a Trunk.
 type Inlet struct {
 	Speech *relay.Stream
-	Floor  func(datagram []byte, from netip.AddrPort)
+	// Floor takes a datagram that has been opened, and whether it was sealed.
+	Floor func(datagram []byte, from netip.AddrPort, sealed bool)
 }
 
 // A Request asks to start a call, or to join the one that is going on.

@@ -63,7 +63,7 @@ func (c *call) inviteEdges() {
 }
 
 func (c *call) inviteEdge(e edge) {
-	if c.caller != "" && c.seats[e] == nil {
+	if c.caller != "" && c.seats[e] == nil && (!c.protected || e.FloorKey() != nil) {
 		c.invite(e)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"keyup/firmware/server/emergency"
+	"keyup/media/protect"
 	"keyup/media/relay"
 )
 
@@ -24,7 +25,8 @@ type Observer interface {
 type Parties struct {
 	Session, Group, Caller, Callee string
 	// Far marks one client's part in another node's call, which that node logs.
-	Far bool
+	Far       bool
+	Protected bool
 }
 
 // A Floor is how a group's call stands. Once made it never changes.
@@ -35,9 +37,9 @@ type Floor struct {
 
 func (c *call) parties() Parties {
 	if c.private != nil {
-		return Parties{Session: c.session, Caller: c.caller, Callee: c.private.Callee}
+		return Parties{Session: c.session, Caller: c.caller, Callee: c.private.Callee, Protected: c.protected}
 	}
-	return Parties{Session: c.session, Group: c.groupID, Caller: c.caller}
+	return Parties{Session: c.session, Group: c.groupID, Caller: c.caller, Protected: c.protected}
 }
 
 // passBurst ends the burst that is going on, and starts the talker's if there is one.
@@ -117,9 +119,10 @@ func (f *Function) CutOff(group, talker string) (done bool) {
 // A dispatcher acts on a group from outside its call, and has no use for news.
 type dispatcher string
 
-func (d dispatcher) User() string           { return string(d) }
-func (d dispatcher) Invite(Seat, Terms) Leg { return nil } // it is never affiliated
-func (d dispatcher) Tell(Notice)            {}
+func (d dispatcher) User() string               { return string(d) }
+func (d dispatcher) Invite(Seat, Terms) Leg     { return nil } // it is never affiliated
+func (d dispatcher) Tell(Notice)                {}
+func (d dispatcher) FloorKey() *protect.Control { return nil }
 
 // Cancel ends a user's alert in a group, and the group's urgency unless somebody else
 // has declared it too. It goes by the rights of the one who asks, who need be no member.

@@ -11,6 +11,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/emergency"
 	"keyup/media/floor"
+	"keyup/media/protect"
 )
 
 // A temporary group of groups is a star. Each constituent keeps its own call, which
@@ -23,6 +24,7 @@ type Network interface {
 	Invite(own, far string, seat BranchSeat, invitation Terms) Branch
 	// Tell keeps the order. A notice about no user ends a retelling.
 	Tell(own, far string, n Notice)
+	FloorKey(far string) *protect.Control
 }
 
 // A Branch is the leg between the two. On it, Ringing says that the call is waiting
@@ -47,8 +49,9 @@ type edge struct {
 	own, far string
 }
 
-func (e edge) User() string  { return e.far }
-func (e edge) Tell(n Notice) { e.network.Tell(e.own, e.far, n) }
+func (e edge) User() string               { return e.far }
+func (e edge) Tell(n Notice)              { e.network.Tell(e.own, e.far, n) }
+func (e edge) FloorKey() *protect.Control { return e.network.FloorKey(e.far) }
 func (e edge) Invite(s Seat, terms Terms) Leg {
 	return e.network.Invite(e.own, e.far, s.(BranchSeat), terms)
 }
@@ -132,6 +135,8 @@ func (f *Function) admitEdge(e edge, r Request) (c *call, o emergency.Outcome, r
 		refusal = mcptt.FocusAssigned.Refusal()
 	case group.Disabled:
 		refusal = mcptt.GroupDisabled.Refusal()
+	case r.Offer.Secure != f.documents.Protects(group):
+		refusal = mcptt.Refuse(488, "only one of the groups is protected")
 	case c != nil:
 	case !group.Temporary && (len(f.affiliated[e.own]) == 0 || !group.Prearranged && o.Urgency == mcptt.Normal):
 		refusal = mcptt.Refuse(480, "no member of the group is there")

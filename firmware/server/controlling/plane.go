@@ -10,7 +10,9 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/media/amrwb"
 	"keyup/media/floor"
+	"keyup/media/protect"
 	"keyup/media/relay"
 	"keyup/media/udp"
 )
@@ -55,6 +57,9 @@ type received struct {
 func (c *call) connect(s *seat, media mcptt.Media) {
 	if c.duplex {
 		media.Floor = netip.AddrPort{}
+	}
+	if c.protected {
+		media.Formats = []amrwb.Format{protect.Format()}
 	}
 	s.media, c.stale = media, true
 	if s.speech = (&relay.Leg{Addr: media.Audio, Formats: media.Formats, Listens: media.Direction.Receives()}); s.trunk != nil {
@@ -159,15 +164,21 @@ func (c *call) openFloor(origin *seat, implicitRequest, unconfirmed bool) {
 
 // receiveFloor runs on the socket's reader. It waits for the call, so that a
 // flood queues in the kernel.
-func (c *call) receiveFloor(datagram []byte, from netip.AddrPort) {
-	messages, err := floor.Unmarshal(datagram)
-	if err != nil {
-		c.function.floorMalformed.Add(1)
-		return
-	}
+func (c *call) receiveFloor(datagram []byte, from netip.AddrPort, sealed bool) {
 	c.loop.Do(c.settled(func() {
 		at := slices.IndexFunc(c.connected, func(s *seat) bool { return s.media.Floor == from })
-		if at < 0 {
+		if at >= 0 && !sealed {
+			datagram, sealed = c.connected[at].client.FloorKey().Open(datagram)
+		}
+		messages, err := floor.Unmarshal(datagram)
+		switch {
+		case at >= 0 && c.protected && !sealed:
+			c.function.floorUnproved.Add(1)
+			return
+		case err != nil:
+			c.function.floorMalformed.Add(1)
+			return
+		case at < 0:
 			c.function.floorRefused.Add(1)
 			return
 		}
@@ -274,7 +285,12 @@ func (c *call) sendHeld(s *seat) {
 		socket = s.trunk.Floor
 	}
 	for _, datagram := range s.held {
-		socket.Send(datagram, s.media.Floor)
+		if c.protected {
+			datagram = s.client.FloorKey().Seal(datagram)
+		}
+		if datagram != nil {
+			socket.Send(datagram, s.media.Floor)
+		}
 	}
 	s.accepted, s.held = true, nil
 }

@@ -66,7 +66,7 @@ func (c *call) describe(options mcptt.FloorOptions) dialog.Content {
 // terms are those of the peer's last offer or answer, in m.
 func (c *call) terms(m *dialog.Message) controlling.Terms {
 	terms := controlling.Terms{
-		Session: c.path.parties.Session, AudioPort: c.path.stream.Port(), Inlet: controlling.Inlet{Speech: c.path.stream, Floor: c.path.receive},
+		Session: c.path.parties.Session, AudioPort: c.path.stream.Port(), Inlet: controlling.Inlet{Speech: c.path.stream, Floor: func(datagram []byte, from netip.AddrPort, _ bool) { c.path.receive(datagram, from) }},
 		Options: c.far.Options, Info: c.info, Condition: c.condition, Mode: mcptt.AnswerModeOf(m.Content), Warnings: mcptt.WarningsOf(m),
 		Unconfirmed: unconfirmed(m),
 	}

@@ -14,9 +14,14 @@ import (
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
+	"keyup/media/mikey"
+	"keyup/media/protect"
 )
 
 // Both nodes dial, since either may be the one that can. Nothing here runs on the loop.
+
+// Protocol is what peers ask for by ALPN.
+const Protocol = "keyup-link"
 
 const (
 	dialTime, handshakeTime = 2 * time.Second, 4 * time.Second
@@ -32,7 +37,8 @@ var (
 // A conn ends when its peer has been silent for too long.
 type conn struct {
 	*tls.Conn
-	closed func()
+	closed   func()
+	floorKey *protect.Control
 }
 
 func (c *conn) Read(b []byte) (int, error) {
@@ -83,34 +89,56 @@ func (s *Links) dial(ctx context.Context, p document.Peer, addr netip.AddrPort) 
 		return fmt.Errorf("%v cannot be reached", addr)
 	}
 	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
-	if err = s.secure(raw, tls.Client, []document.Peer{p}); err != nil {
+	config, err := s.pinning([]document.Peer{p}, &p)
+	if err == nil {
+		c := tls.Client(raw, config)
+		if err = handshake(c); err == nil {
+			err = s.join(c, p)
+		}
+	}
+	if err != nil {
 		_ = raw.Close()
 	}
 	return err
 }
 
+// accept tells a peer from a client by the protocol that it asks for.
 func (s *Links) accept(raw net.Conn) bool {
-	err := s.secure(raw, tls.Server, s.library.Current().Peers)
-	if errors.Is(err, errUnknownKey) {
+	var p document.Peer
+	c := tls.Server(raw, &tls.Config{GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		if slices.Contains(hello.SupportedProtos, Protocol) {
+			return s.pinning(s.library.Current().Peers, &p)
+		}
+		return s.forClients, nil
+	}})
+	switch err := handshake(c); {
+	case errors.Is(err, errUnknownKey):
 		s.strangers.Add(1)
+	case err != nil:
+	case p.Key == "":
+		return s.endpoint.AdoptClient(c) == nil
+	default:
+		return s.join(c, p) == nil
 	}
-	return err == nil
+	return false
+}
+
+// handshake leaves its deadline standing, for what is to be agreed next.
+func handshake(c *tls.Conn) error {
+	_ = c.SetDeadline(time.Now().Add(handshakeTime))
+	return c.Handshake()
 }
 
 // Strangers counts the connections that were refused for their key. It may be called
 // from any goroutine.
 func (s *Links) Strangers() uint64 { return s.strangers.Load() }
 
-func (s *Links) secure(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, known []document.Peer) error {
-	var p document.Peer
-	own := s.library.Current().Domain
-	certificate, err := s.key.Certificate(own)
-	if err != nil {
-		return err
-	}
-	_ = raw.SetDeadline(time.Now().Add(handshakeTime))
-	c := &conn{Conn: side(raw, &tls.Config{
-		MinVersion: tls.VersionTLS13, Certificates: []tls.Certificate{*certificate}, ClientAuth: tls.RequireAnyClientCert, SessionTicketsDisabled: true,
+// pinning takes only the keys of the known, and says in proved whose it was.
+func (s *Links) pinning(known []document.Peer, proved *document.Peer) (*tls.Config, error) {
+	certificate, err := s.key.Certificate(s.library.Current().Domain)
+	return &tls.Config{
+		MinVersion: tls.VersionTLS13, NextProtos: []string{Protocol}, SessionTicketsDisabled: true,
+		Certificates: []tls.Certificate{*certificate}, ClientAuth: tls.RequireAnyClientCert,
 		InsecureSkipVerify: true, // of the chain and the dates: the key is pinned instead
 		VerifyConnection: func(state tls.ConnectionState) error {
 			at := slices.IndexFunc(known, func(p document.Peer) bool {
@@ -119,20 +147,26 @@ func (s *Links) secure(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn,
 			if at < 0 {
 				return errUnknownKey
 			}
-			p = known[at]
+			*proved = known[at]
 			return nil
 		},
-	})}
-	c.closed = func() { s.unclaim(p.Domain, c) }
-	if err := c.Handshake(); err != nil {
-		return err
+	}, err
+}
+
+func (s *Links) join(secure *tls.Conn, p document.Peer) error {
+	own, state := s.library.Current().Domain, secure.ConnectionState()
+	spk := func(sender string) mikey.Key {
+		seed, _ := state.ExportKeyingMaterial("EXPERIMENTAL keyup SPK", []byte(sender), mikey.KeySeedSize) // never fails in TLS 1.3
+		return mikey.KeyFrom(mikey.SPK, seed)
 	}
+	c := &conn{Conn: secure, floorKey: protect.NewControl(spk(own), spk(p.Domain))}
+	c.closed = func() { s.unclaim(p.Domain, c) }
 	if err := s.agree(c, p.Domain, own < p.Domain); err != nil {
 		c.closed()
 		return err
 	}
-	_ = raw.SetDeadline(time.Time{})
-	return s.endpoint.Adopt(c, func(flow dialog.Flow) {
+	_ = secure.SetDeadline(time.Time{})
+	return s.endpoint.AdoptPeer(c, func(flow dialog.Flow) {
 		s.follow(s.library.Current())
 		if record := s.peers[p.Domain]; record != nil && record.Key == p.Key {
 			s.up(record, flow)
@@ -176,4 +210,18 @@ func (s *Links) unclaim(domain string, c *conn) {
 	if s.claims[domain] == c {
 		delete(s.claims, domain)
 	}
+}
+
+// FloorKey is the SPK towards a group's node, or nil without a direct link. It may be called
+// from any goroutine.
+func (s *Links) FloorKey(group string) *protect.Control {
+	if s.library.Current().Groups[group] != nil {
+		return s.ownKey
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c := s.claims[document.DomainOf(group)]; c != nil {
+		return c.floorKey
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package link
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -14,6 +15,8 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/media/mikey"
+	"keyup/media/protect"
 )
 
 const (
@@ -26,10 +29,11 @@ const (
 
 // Config is what the links need from their node.
 type Config struct {
-	Endpoint *dialog.Endpoint
-	Library  *document.Library
-	Key      Key
-	Log      *slog.Logger
+	Endpoint   *dialog.Endpoint
+	Library    *document.Library
+	Key        Key
+	ForClients *tls.Config // on the same port
+	Log        *slog.Logger
 }
 
 // Links are all of a node's. They take what comes from peers, and leave the rest to Clients.
@@ -44,6 +48,8 @@ type Links struct {
 	fingerprint string
 	log         *slog.Logger
 	finder      *finder
+	forClients  *tls.Config
+	ownKey      *protect.Control
 
 	own   *Link
 	peers map[string]*peer
@@ -79,6 +85,8 @@ func New(c Config) *Links {
 		endpoint: c.Endpoint, library: c.Library, key: c.Key, fingerprint: c.Key.Fingerprint(), log: c.Log,
 		peers: map[string]*peer{}, status: map[string]Status{}, claims: map[string]*conn{},
 	}
+	spk := mikey.NewKey(mikey.SPK)
+	s.forClients, s.ownKey = c.ForClients, protect.NewControl(spk, spk)
 	s.finder = &finder{links: s, stirred: make(chan struct{}, 1)}
 	addr := c.Endpoint.Addr()
 	if addr.Addr().IsUnspecified() {

@@ -67,7 +67,8 @@ func (f *Function) Invite(own, far string, seat controlling.BranchSeat, terms co
 			info.CallingUser, info.CallingGroup = terms.Info.CallingUser, own
 		}
 		b.open(l)
-		b.local = mcptt.Media{Formats: mcptt.OfferedFormats(), Options: mcptt.FloorOptions{Queueing: true}}
+		b.local = mcptt.Offer(terms.Protected)
+		b.local.Options.Queueing = true
 		b.local.Audio, b.local.Floor = b.addresses(terms)
 		content := info.On(b.describe())
 		if urgency := terms.Condition.Urgency; urgency != mcptt.Normal {

@@ -12,6 +12,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/link"
+	"keyup/media/protect"
 )
 
 // A Function is a controlling.Network and a link.Service. Its fields must be set before
@@ -92,3 +93,6 @@ func (f *Function) Tell(own, far string, n controlling.Notice) {
 		})
 	})
 }
+
+// FloorKey implements controlling.Network.
+func (f *Function) FloorKey(far string) *protect.Control { return f.Links.FloorKey(far) }

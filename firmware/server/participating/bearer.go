@@ -37,6 +37,9 @@ func (b *bearer) addresses(terms controlling.Terms) (audio, floor netip.AddrPort
 
 // answer accepts an offer.
 func (b *bearer) answer(offer mcptt.Media, terms controlling.Terms) dialog.Content {
+	if terms.Protected {
+		offer, _ = offer.Protected() // the call has seen to it that it can be
+	}
 	b.remote, b.local = offer, offer.Answer(b.addresses(terms))
 	b.local.Options = terms.Options
 	return b.describe().With("P-Asserted-Identity", "<"+b.client.function.psi()+">")

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/google/uuid"
 
@@ -12,6 +13,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/link"
 	"keyup/firmware/server/registrar"
+	"keyup/media/protect"
 )
 
 // A user is what the devices of one MCPTT ID share.
@@ -40,6 +42,7 @@ type client struct {
 	token    string     // the same between nodes, where it must not change
 	link     *link.Link // of a visitor; else nil
 	gone     bool
+	floorKey atomic.Pointer[protect.Control]
 
 	hasSettings  bool
 	manualAnswer bool
@@ -94,6 +97,9 @@ func (f *Function) newClient(b *registrar.Binding) *client {
 	c := &client{
 		function: f, binding: b, user: f.userNamed(b.User), id: cmp.Or(strings.Trim(b.ClientID, "<>"), b.Contact), token: uuid.New().URN(),
 		etags: map[string]string{}, legs: map[*leg]bool{}, subscriptions: map[*dialog.Notifier]bool{},
+	}
+	if b.Key != nil {
+		c.floorKey.Store(b.Key.Floor)
 	}
 	f.clients[b], c.user.clients = c, append(c.user.clients, c)
 	return c

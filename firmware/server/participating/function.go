@@ -15,6 +15,7 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/forward"
+	"keyup/firmware/server/keys"
 	"keyup/firmware/server/link"
 	"keyup/firmware/server/registrar"
 )
@@ -42,6 +43,8 @@ type Config struct {
 	Links       *link.Links
 	Far         *forward.Function
 	Authorise   Authoriser
+	Keys        *keys.Service
+	Tokens      registrar.Tokens
 	// Regroup takes a user's MESSAGE with a regroup body.
 	Regroup func(r *dialog.Request, user string) error
 	Log     *slog.Logger
@@ -62,6 +65,7 @@ type Function struct {
 	links       *link.Links
 	far         *forward.Function
 	authorise   Authoriser
+	keys        *keys.Service
 	regroup     func(r *dialog.Request, user string) error
 
 	devices  int // clients and desk phones
@@ -76,9 +80,11 @@ func New(c Config, documents *document.Set) *Function {
 	f := &Function{
 		endpoint: c.Endpoint, loop: c.Endpoint.Loop(), log: c.Log, controlling: c.Controlling, events: c.Events, retrieve: c.Retrieve,
 		phones: c.Phones, trunk: newTrunk(c.Trunk), documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
-		links: c.Links, far: c.Far, authorise: c.Authorise, regroup: c.Regroup, visitors: map[*link.Link]map[visit]*client{}, regroups: map[string]mcptt.Regroup{},
+		keys: c.Keys, links: c.Links, far: c.Far, authorise: c.Authorise, regroup: c.Regroup, visitors: map[*link.Link]map[visit]*client{}, regroups: map[string]mcptt.Regroup{},
 	}
-	f.registrar = registrar.New(f.loop, f, c.Log)
+	f.registrar = registrar.New(f.loop, f, c.Tokens, c.Log)
+	f.registrar.Update(documents)
+	c.Endpoint.Guard(f.registrar)
 	return f
 }
 
@@ -110,18 +116,32 @@ func (f *Function) FlowClosed(flow dialog.Flow) { f.registrar.FlowClosed(flow) }
 
 // Request implements dialog.Handler.
 func (f *Function) Request(r *dialog.Request) {
-	if err := f.serve(r); err != nil {
+	if message := registrar.KeyIn(r); message != nil && f.documents.Domain != "" && !f.inTheClear(r) {
+		f.withKey(r, message)
+	} else {
+		f.refuse(r, f.serve(r, nil))
+	}
+}
+
+func (f *Function) refuse(r *dialog.Request, err error) {
+	if err != nil {
 		f.log.Debug("request refused", "method", r.Method, "from", r.Flow, "why", err)
 		r.Respond(mcptt.Response(err))
 	}
 }
 
-func (f *Function) serve(r *dialog.Request) error {
-	if f.documents.Domain == "" {
+func (f *Function) serve(r *dialog.Request, key *keys.ClientKey) error {
+	switch {
+	case f.documents.Domain == "":
 		return mcptt.Refuse(503, "the node has no plan yet")
-	}
-	if r.Method == "REGISTER" {
-		return f.registrar.Register(r, f.documents)
+	case f.inTheClear(r) && r.Method != "OPTIONS":
+		return needsTLS()
+	case r.Method == "REGISTER":
+		return f.registrar.Register(r, f.documents, key)
+	case r.Method == "PUBLISH":
+		if err := f.registrar.Authorise(r, f.documents, key); err != nil {
+			return err
+		}
 	}
 	b := f.registrar.Identify(r)
 	// Anyone may ask whether the node is there. Asking for the service as well

@@ -72,8 +72,9 @@ func (c *client) Invite(seat controlling.Seat, terms controlling.Terms) controll
 		if c.manualAnswer && mode == mcptt.AutoAnswer {
 			mode = mcptt.ManualAnswer
 		}
-		// A pre-established session has floor control, and no way to ring or to tell an ad hoc call.
-		if p := c.freeSession(); p != nil && mode != mcptt.ManualAnswer && terms.FloorPort != 0 && terms.Info.SessionType != mcptt.AdHoc {
+		// A pre-established session has floor control and its own format, and no way to ring or to tell an ad hoc call.
+		if p := c.freeSession(); p != nil && mode != mcptt.ManualAnswer && terms.FloorPort != 0 && terms.Info.SessionType != mcptt.AdHoc &&
+			terms.Key == nil && (!terms.Protected || p.remote.Settled() == nil) {
 			l.ride(&p.bearer)
 			p.connect()
 		} else {
@@ -86,7 +87,8 @@ func (c *client) Invite(seat controlling.Seat, terms controlling.Terms) controll
 func (l *leg) invite(mode mcptt.AnswerMode) {
 	c, b := l.client, &bearer{client: l.client}
 	l.ride(b)
-	b.local = mcptt.Media{Formats: mcptt.OfferedFormats(), Options: l.terms.Options}
+	b.local = mcptt.Offer(l.terms.Protected)
+	b.local.Options, b.local.Key = l.terms.Options, l.terms.Key
 	b.local.Audio, b.local.Floor = b.addresses(l.terms)
 	content := mode.On(mcptt.RequiringTags(b.describe())).With("P-Asserted-Service", mcptt.ICSI).With("P-Asserted-Identity", "<"+c.function.psi()+">")
 	for _, w := range l.terms.Warnings {
@@ -96,7 +98,7 @@ func (l *leg) invite(mode mcptt.AnswerMode) {
 		Flow: c.binding.Flow, URI: c.binding.Contact, From: c.function.psi(), To: c.user.id,
 		Contact: focus(l.terms), Content: l.withCondition(content, mcptt.Normal),
 	}, dialog.SessionEvents{Progress: l.progress, Answered: l.answered, Request: b.request, Ended: l.lost})
-	l.told = l.condition
+	l.told, b.local.Key = l.condition, nil
 }
 
 func (l *leg) progress(m *dialog.Message) {

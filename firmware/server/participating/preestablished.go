@@ -121,6 +121,9 @@ func (p *preEstablished) readRefer(refer dialog.Content) (r controlling.Request,
 	if target, content, err = mcptt.Referred(refer); err != nil {
 		return r, "", content, err
 	}
+	if content, err = p.client.binding.XMLKey().Open(content); err != nil {
+		return r, "", content, err
+	}
 	if r.Request, err = p.client.function.urgencyIn(content, emergency.Invite); err != nil {
 		return r, "", content, err
 	}
@@ -132,7 +135,7 @@ func (p *preEstablished) readRefer(refer dialog.Content) (r controlling.Request,
 	if content.Part(dialog.SDP) != nil {
 		var offer mcptt.Media
 		offer, err = mcptt.MediaOf(content)
-		if r.Offer.Options.ImplicitRequest = offer.Options.ImplicitRequest; !offer.Floor.IsValid() && r.Info.SessionType == mcptt.Private {
+		if r.Offer.Options.ImplicitRequest, r.Offer.Key = offer.Options.ImplicitRequest, offer.Key; !offer.Floor.IsValid() && r.Info.SessionType == mcptt.Private {
 			r.Offer.Floor = netip.AddrPort{}
 		}
 	}

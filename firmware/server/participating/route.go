@@ -62,6 +62,10 @@ func (l *leg) fetch(r controlling.Request) {
 }
 
 func (l *leg) forward(r controlling.Request, psi string) {
+	if r.Offer.Secure || l.client.function.documents.Protected {
+		l.end(notAcrossNodes())
+		return
+	}
 	l.seat = l.client.function.far.Join(l.client, r, psi, func(psi string, to mcptt.Info) { l.post(func() { l.follow(r, psi, to) }) })
 }
 

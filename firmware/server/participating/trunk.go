@@ -52,9 +52,11 @@ func (f *Function) ServeTrunk() {
 			f.controlling.CountStranger()
 			return
 		}
+		key := p.client.FloorKey()
+		datagram, sealed := key.Open(datagram)
 		if controls, _ := floor.UnmarshalControl(datagram); len(controls) > 0 {
 			// The acknowledgement names no call, so it counts only for what was open as it came.
-			if c := controls[0]; c.Type == floor.Acknowledgement && p.awaiting.Swap(false) {
+			if c := controls[0]; c.Type == floor.Acknowledgement && (sealed || key == nil) && p.awaiting.Swap(false) {
 				sent := p.sent.Load()
 				f.loop.Post(func() {
 					if p.sent.Load() == sent {
@@ -63,7 +65,7 @@ func (f *Function) ServeTrunk() {
 				})
 			}
 		} else if inlet := p.inlet.Load(); inlet != nil {
-			inlet.Floor(datagram, from)
+			inlet.Floor(datagram, from, sealed)
 		}
 	})
 }
@@ -166,7 +168,7 @@ func (p *preEstablished) disconnect(refusal *mcptt.Refusal) {
 }
 
 func (p *preEstablished) send(state controlState, c floor.Control) {
-	f, datagram := p.client.function, c.Marshal()
+	f := p.client.function
 	var again func(sends int)
 	again = func(sends int) {
 		if sends == maxSends {
@@ -174,6 +176,10 @@ func (p *preEstablished) send(state controlState, c floor.Control) {
 				p.leg.end(mcptt.Refuse(480, "the client does not answer"))
 			}
 			return
+		}
+		datagram := c.Marshal()
+		if key := p.client.FloorKey(); key != nil { // anew each time, or it would pass for a replay
+			datagram = key.Seal(datagram)
 		}
 		f.trunk.Floor.Send(datagram, p.remote.Floor)
 		p.repeat.Start(f.loop, min(firstRepeat<<sends, t55), func() { again(sends + 1) })

@@ -53,6 +53,8 @@ func (f *Function) farUser(user string) ([]*client, error) {
 	switch {
 	case p.NoPrivate:
 		return nil, mcptt.NotAuthorisedWithPeer.Refusal()
+	case f.documents.Protected:
+		return nil, notAcrossNodes()
 	case l == nil:
 		return nil, link.Lost(p.Domain)
 	}
@@ -108,6 +110,8 @@ func (f *Function) terminate(l *link.Link, r *dialog.Request, info mcptt.Info) e
 	switch {
 	case r.Method == "INVITE" && !mcptt.HasFocus(r.Content):
 		return mcptt.NoFocus.Refusal()
+	case r.Method == "INVITE" && f.documents.Protected:
+		return mcptt.NotAuthorisedByPeer.Refusal()
 	case direct && !l.Speaks(info.CallingUser):
 		return link.NotItsOwn(info.CallingUser)
 	case info.SessionType != mcptt.Private && !l.Speaks(info.Group()):

@@ -16,6 +16,7 @@ import (
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/auth"
+	"keyup/firmware/server/keys"
 )
 
 const (
@@ -33,7 +34,10 @@ type Binding struct {
 	ClientID string // may be empty
 	// MCPTT says that it has shown itself to be a client. Until then it is a desk phone.
 	MCPTT bool
+	Key   *keys.ClientKey // nil until it has sent one
 
+	pass       string // of the token that it was authorised by, if any
+	signs      bool   // its XML
 	callID     string
 	tagged     bool // it has registered with the MCPTT feature tags
 	behindCore bool
@@ -44,23 +48,26 @@ type Binding struct {
 // A Listener is told of bindings as they come and go.
 type Listener interface {
 	LoggedOn(b *Binding)
+	Keyed(b *Binding)
 	LoggedOff(b *Binding)
 }
 
 // A Registrar holds the bindings.
 type Registrar struct {
-	loop     *loop.Loop
-	log      *slog.Logger
-	digest   *auth.Digest
-	listener Listener
-	byFlow   map[dialog.Flow][]*Binding
-	byUser   map[string][]*Binding // the oldest first
+	loop      *loop.Loop
+	log       *slog.Logger
+	digest    *auth.Digest
+	tokens    Tokens
+	protected bool // the node
+	listener  Listener
+	byFlow    map[dialog.Flow][]*Binding
+	byUser    map[string][]*Binding // the oldest first
 }
 
 // New returns a registrar without bindings.
-func New(l *loop.Loop, listener Listener, log *slog.Logger) *Registrar {
+func New(l *loop.Loop, listener Listener, tokens Tokens, log *slog.Logger) *Registrar {
 	return &Registrar{
-		loop: l, log: log, digest: auth.NewDigest(), listener: listener,
+		loop: l, log: log, digest: auth.NewDigest(), listener: listener, tokens: tokens,
 		byFlow: map[dialog.Flow][]*Binding{}, byUser: map[string][]*Binding{},
 	}
 }
@@ -86,21 +93,37 @@ func find(bindings []*Binding, user string) *Binding {
 	return nil
 }
 
-// Register answers a REGISTER, or returns why not.
-func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
-	if r.Flow == dialog.UDP(set.Core) {
-		return g.thirdParty(r, set)
+// authenticate takes a token, or digest. A device that had a token needs none to refresh.
+func (g *Registrar) authenticate(r *dialog.Request, set *document.Set, info mcptt.Info) (user, pass string, err error) {
+	if info.AccessToken != "" {
+		return g.byToken(r, set, info)
+	} else if b := g.Identify(r); b != nil && r.Header("Authorization") == "" && g.tokens.Standing(b.pass) {
+		return b.User, b.pass, nil
 	}
-	user, _, err := g.digest.Verify(set.Domain, set.Login, r.Header("Authorization"), r.Method, r.Flow.Remote.Addr(), r.Flow.String())
+	user, _, err = g.digest.Verify(set.Domain, set.Login, r.Header("Authorization"), r.Method, r.Flow.Remote.Addr(), r.Flow.String())
 	if errors.Is(err, auth.ErrAbsent) || errors.Is(err, auth.ErrStale) {
-		return (&mcptt.Refusal{Status: 401}).With("WWW-Authenticate", g.digest.Challenge(set.Domain, r.Flow.String(), err))
+		return "", "", (&mcptt.Refusal{Status: 401}).With("WWW-Authenticate", g.digest.Challenge(set.Domain, r.Flow.String(), err))
+	} else if err != nil {
+		return "", "", mcptt.AuthorisationFailed.Refusal()
 	}
-	if named := mcptt.Canonical(r.To.Text); err != nil || named != user && set.Profiles[named] != nil {
-		return mcptt.AuthorisationFailed.Refusal()
+	return user, "", nil
+}
+
+// Register answers a REGISTER, or returns why not. key, if not nil, has come with it.
+func (g *Registrar) Register(r *dialog.Request, set *document.Set, key *keys.ClientKey) error {
+	if r.Flow == dialog.UDP(set.Core) {
+		return g.thirdParty(r, set, key)
 	}
 	info, err := mcptt.OptionalInfoOf(r.Content)
 	if err != nil {
 		return err
+	}
+	user, pass, err := g.authenticate(r, set, info)
+	if err != nil {
+		return err
+	}
+	if named := mcptt.Canonical(r.To.Text); named != user && set.Profiles[named] != nil || key != nil && key.User != user {
+		return mcptt.AuthorisationFailed.Refusal()
 	}
 	contacts := r.List("Contact")
 	if len(contacts) == 0 { // a query
@@ -128,10 +151,14 @@ func (g *Registrar) Register(r *dialog.Request, set *document.Set) error {
 		}
 	default:
 		seconds = min(seconds, maxExpires)
-		r.Respond(200, granted(contact, user, seconds))
+		answer := granted(contact, user, seconds)
+		if set.Protected {
+			answer = answer.With("Security-Server", "tls")
+		}
+		r.Respond(200, answer)
 		g.bind(b, &Binding{
 			User: user, Flow: r.Flow, Contact: contact.Text, ClientID: cmp.Or(info.ClientID, contact.Params["+sip.instance"]),
-			MCPTT: mcptt.Marked(r.Content), callID: r.CallID, tagged: tagged, account: set.Accounts[user],
+			MCPTT: mcptt.Marked(r.Content), Key: key, pass: pass, callID: r.CallID, tagged: tagged, account: set.Accounts[user],
 		}, time.Duration(seconds)*time.Second)
 	}
 	return nil
@@ -153,10 +180,12 @@ func (g *Registrar) bind(old, fresh *Binding, lifetime time.Duration) {
 	b := old
 	if old != nil {
 		b.Contact, b.callID, b.tagged = fresh.Contact, fresh.callID, fresh.tagged
+		b.pass = cmp.Or(fresh.pass, b.pass)
+		g.rekey(b, fresh.Key)
 	} else {
 		b = fresh
 		for _, other := range slices.Clone(g.byUser[b.User]) {
-			if other.callID == b.callID || other.Contact == b.Contact || b.ClientID != "" && other.ClientID == b.ClientID {
+			if other.callID == b.callID || other.Contact == b.Contact || b.ClientID != "" && other.ClientID == b.ClientID || b.pass != "" && other.pass == b.pass {
 				g.remove(other)
 			}
 		}
@@ -176,11 +205,16 @@ func (g *Registrar) LogOff(b *Binding) { g.remove(b) }
 // FlowClosed removes the bindings of a flow.
 func (g *Registrar) FlowClosed(f dialog.Flow) { g.remove(g.byFlow[f]...) }
 
-// Update logs off users who are gone or disabled, or whose secret or core has changed.
+// Update logs off users who are gone or disabled, or whose secret or core has changed;
+// and everybody, if the node's protection has.
 func (g *Registrar) Update(set *document.Set) {
+	moved := g.protected != set.Protected
+	g.protected = set.Protected
+	g.Review()
 	for user, bindings := range g.byUser {
 		for _, b := range slices.Clone(bindings) {
-			if p := set.Profiles[user]; p == nil || p.Disabled || !maps.Equal(b.account, set.Accounts[user]) || b.behindCore != (b.Flow == dialog.UDP(set.Core)) {
+			bare := set.Protected && !b.Flow.Secure() && !slices.Contains(set.Gateways, document.DeskPhones)
+			if p := set.Profiles[user]; moved || bare || p == nil || p.Disabled || !maps.Equal(b.account, set.Accounts[user]) || b.behindCore != (b.Flow == dialog.UDP(set.Core)) {
 				g.remove(b)
 			}
 		}

@@ -58,13 +58,15 @@ func (s *Service) Run(ctx context.Context) {
 	s.workers.done.Wait()
 }
 
-// prune parts groups that the plan has removed, or no longer lets a peer use.
+// prune parts groups that the plan has removed, no longer lets a peer use, or now protects otherwise.
 func (s *Service) prune() {
 	set := s.Library.Current()
 	for id, g := range set.Groups {
 		for _, far := range set.Neighbours(id) {
 			p := set.PeerOf(far)
 			switch {
+			case g.Into != "" && g.WithKey != set.Protects(g), g.Temporary && g.Protected != set.Protects(g):
+				s.part(id, far)
 			case p == nil && slices.Contains(set.Neighbours(far), id):
 			case p != nil && !g.Temporary && set.Shares(p.Domain, id):
 			case p != nil && g.Temporary && !slices.ContainsFunc(g.Constituents, func(own string) bool { return set.Groups[own] != nil && !set.Shares(p.Domain, own) }):
@@ -174,7 +176,7 @@ func (s *Service) Serve(l *link.Link, r *dialog.Request, info mcptt.Info) (bool,
 	case !body.Remove && !hosts:
 		return true, link.NotItsOwn(body.ID)
 	case !body.Remove:
-		return true, s.answer(r, func() (dialog.Content, error) { return s.accept(l.Domain, body, by) })
+		return true, s.answer(r, func() (dialog.Content, error) { return s.accept(l.Domain, body, by, info.EndToEnd == mcptt.True) })
 	}
 	return true, s.answer(r, func() (dialog.Content, error) {
 		s.amend(by, func(set *document.Set) error {
@@ -191,7 +193,7 @@ func (s *Service) Serve(l *link.Link, r *dialog.Request, info mcptt.Info) (bool,
 }
 
 // accept is the non-controlling function's part. Its answer says if any group is a chat.
-func (s *Service) accept(peer string, r mcptt.Regroup, by string) (dialog.Content, error) {
+func (s *Service) accept(peer string, r mcptt.Regroup, by string, protected bool) (dialog.Content, error) {
 	info := mcptt.Info{SessionType: mcptt.Prearranged}
 	err := s.Library.Edit(by, func(set *document.Set) error {
 		ours := slices.DeleteFunc(slices.Clone(r.Groups), func(id string) bool { return set.Groups[id] == nil && document.DomainOf(id) != set.Domain })
@@ -203,6 +205,8 @@ func (s *Service) accept(peer string, r mcptt.Regroup, by string) (dialog.Conten
 				return mcptt.NotAuthorisedByPeer.Refusal()
 			} else if err := s.free(set, id, r); err != nil {
 				return err
+			} else if set.Protects(set.Groups[id]) != protected || protected && set.Peer(peer).Key == "" {
+				return mixed()
 			} else if !set.Groups[id].Prearranged {
 				info.SessionType = mcptt.Chat
 			}
@@ -234,7 +238,7 @@ func (s *Service) tellPeers(set *document.Set, r mcptt.Regroup, by string) map[s
 				done <- answer{domain: p.Domain, refusal: mcptt.Refuse(503, "there is no link")}
 				return
 			}
-			l.InOrder("MESSAGE", r.On(mcptt.Info{CallingUser: by}.On(dialog.Content{})), func(m *dialog.Message) {
+			l.InOrder("MESSAGE", r.On(mcptt.Info{CallingUser: by, EndToEnd: map[bool]mcptt.Flag{true: mcptt.True}[protects(set, r)]}.On(dialog.Content{})), func(m *dialog.Message) {
 				info, _ := mcptt.OptionalInfoOf(m.Content)
 				a := answer{domain: p.Domain, chat: info.SessionType == mcptt.Chat}
 				if !m.OK() {

@@ -105,9 +105,17 @@ func (s *Service) check(set *document.Set, r Request) error {
 	case temporary >= MaxTemporary:
 		return mcptt.Refuse(403, "the node has %d temporary groups already", MaxTemporary)
 	}
+	protected := protects(set, r.Regroup)
+	if protected && slices.ContainsFunc(r.Users, func(id string) bool { return set.PeerOf(id) != nil }) {
+		return mcptt.Refuse(403, "a protected regroup of users cannot have those of other nodes")
+	}
 	for _, id := range r.Groups {
-		if set.PeerOf(id) != nil {
+		if p := set.PeerOf(id); p != nil && protected && p.Key == "" {
+			return mcptt.Refuse(403, "a protected patch needs a direct link to %s", p.Domain)
+		} else if p != nil {
 			continue
+		} else if g := set.Groups[id]; g != nil && set.Protects(g) != protected {
+			return mixed()
 		} else if err := s.free(set, id, r.Regroup); err != nil {
 			return err
 		}
@@ -118,6 +126,16 @@ func (s *Service) check(set *document.Set, r Request) error {
 		}
 	}
 	return nil
+}
+
+// protects goes by the groups here, or for a regroup of users by its lender.
+func protects(set *document.Set, r mcptt.Regroup) bool {
+	return set.Protected || r.Users != nil && set.Protects(set.Groups[r.Preconfigured]) ||
+		slices.ContainsFunc(r.Groups, func(id string) bool { return set.Protects(set.Groups[id]) })
+}
+
+func mixed() error {
+	return mcptt.Refuse(403, "a protected group cannot be patched to one in the clear")
 }
 
 // free checks that a group of ours can become a constituent. An emergency stops only a
@@ -160,7 +178,7 @@ func agreed(set *document.Set, r Request, answers []answer) (chat bool, err erro
 
 // build takes the timers from the preconfigured group, or else from the first constituent here.
 func build(set *document.Set, r Request, chat bool) error {
-	settings := document.GroupSettings{ID: r.ID, Name: r.Name, Prearranged: true, Proceed: true}
+	settings := document.GroupSettings{ID: r.ID, Name: r.Name, Prearranged: true, Proceed: true, Protected: protects(set, r.Regroup)}
 	model := set.Groups[r.Preconfigured]
 	for _, id := range r.Groups {
 		if g := set.Groups[id]; g != nil {
@@ -175,6 +193,7 @@ func build(set *document.Set, r Request, chat bool) error {
 	}
 	if r.Preconfigured != "" && r.Users != nil {
 		settings.Prearranged, settings.MaxParticipants, settings.Record = model.Prearranged, model.MaxParticipants, model.Record
+		settings.Gateways = model.Gateways
 	}
 	for _, id := range r.Users {
 		if p := set.Profile(id); p != nil {
@@ -196,7 +215,7 @@ func build(set *document.Set, r Request, chat bool) error {
 func join(set *document.Set, r mcptt.Regroup, by string) (err error) {
 	for _, id := range r.Groups {
 		if g := set.Groups[id]; g != nil && err == nil {
-			set.Groups[id], err = g.Regrouped(document.Regrouping{Into: r.ID, By: by, Constituents: r.Groups, Lender: r.Preconfigured})
+			set.Groups[id], err = g.Regrouped(document.Regrouping{Into: r.ID, By: by, Constituents: r.Groups, Lender: r.Preconfigured, WithKey: set.Protects(g)})
 		}
 	}
 	return err

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -13,14 +12,12 @@ import (
 	"time"
 
 	"github.com/google/uuid"
-	"github.com/icholy/digest"
 
 	"keyup/firmware/client"
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
-	"keyup/firmware/xmltree"
 )
 
 const (
@@ -37,7 +34,7 @@ type server struct {
 	endpoint *dialog.Endpoint
 	loop     *loop.Loop
 	link     *client.Link
-	web      http.Transport // which, unlike the default, knows no proxy
+	login    client.Login
 	life     context.Context
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
@@ -72,8 +69,8 @@ func connect(c *Cache, u document.Upstream) (*server, error) {
 	for _, id := range wanted(c.library.Current(), u) {
 		s.groups[id] = &group{id: id}
 	}
-	login := client.Login{Node: u.SIP, User: u.User, Hash: func(string, string) string { return u.Hash }}
-	s.link = client.NewLink(endpoint, login, uuid.New().URN(), client.LinkEvents{
+	s.login = client.Login{Node: u.SIP, User: u.User, Hash: func(string, string) string { return u.Hash }}
+	s.link = client.NewLink(endpoint, s.login, uuid.New().URN(), client.LinkEvents{
 		Up: s.linkUp, Down: s.linkDown, Request: func(r *dialog.Request) { r.Respond(480, dialog.Content{}) },
 	})
 	s.link.Connect()
@@ -87,7 +84,6 @@ func (s *server) close() {
 	})
 	s.link.Close()
 	s.workers.Wait()
-	s.web.CloseIdleConnections()
 }
 
 func (s *server) linkUp() {
@@ -239,23 +235,7 @@ func (s *server) store(id string, n news) (err error) {
 func (s *server) fetch(address string) (*document.Group, error) {
 	ctx, cancel := context.WithTimeout(s.life, fetchTime)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
-	if err != nil {
-		return nil, err
-	}
-	authenticated := digest.Transport{Transport: &s.web, Digest: func(_ *http.Request, c *digest.Challenge, o digest.Options) (*digest.Credentials, error) {
-		o.Username, o.A1 = s.User, s.Hash
-		return digest.Digest(c, o)
-	}}
-	response, err := authenticated.RoundTrip(request) // which follows no redirect
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("HTTP %d", response.StatusCode)
-	}
-	source, err := io.ReadAll(io.LimitReader(response.Body, xmltree.MaxSize+1))
+	source, err := s.login.Fetch(ctx, http.MethodGet, address, s.Domain)
 	if err != nil {
 		return nil, err
 	}

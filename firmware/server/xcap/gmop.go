@@ -53,12 +53,12 @@ func (s *Server) regroup(x *exchange, service *xmltree.Element) error {
 	if asked.Groups == nil {
 		return document.ConflictError("the group needs <on-network-temporary> with its constituents")
 	}
-	id, err := s.regroups.Create(asked)
+	id, err := s.Regroups.Create(asked)
 	if err != nil {
 		return regroupRefusal(err)
 	}
 	root := gmopNS.Root("document")
-	if made := s.library.Current().Groups[id]; made != nil {
+	if made := s.Library.Current().Groups[id]; made != nil {
 		gmopNS.Need(root, "response", "group-regroup-creation-response", "temporary-group-document-ETag").SetText(made.ETag())
 	}
 	x.w.Header().Set("Content-Type", gmopType)

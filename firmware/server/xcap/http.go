@@ -12,23 +12,20 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/server/auth"
+	"keyup/firmware/server/identity"
 	"keyup/firmware/server/regroup"
 	"keyup/firmware/xmltree"
 )
 
 const gmopType = "application/vnd.3gpp.GMOP+xml"
 
-// A Server serves a library's documents over HTTP.
+// A Server serves a library's documents over HTTP, at the paths below Root.
 type Server struct {
-	library  *document.Library
-	regroups *regroup.Service
-	digest   *auth.Digest
-	log      *slog.Logger
-}
-
-// NewServer returns a handler for the paths below Root.
-func NewServer(library *document.Library, regroups *regroup.Service, log *slog.Logger) *Server {
-	return &Server{library: library, regroups: regroups, digest: auth.NewDigest(), log: log}
+	Library  *document.Library
+	Regroups *regroup.Service
+	Identity *identity.Server
+	SIPPort  uint16
+	Log      *slog.Logger
 }
 
 // An exchange is one request of a user's.
@@ -51,21 +48,27 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) serve(x *exchange) (err error) {
-	set := s.library.Current()
+	set := s.Library.Current()
 	if set.Domain == "" {
 		return refusal{http.StatusServiceUnavailable, "the node has no plan yet"}
 	}
-	user, admitted := s.digest.Admit(x.w, x.Request, set.Domain, set.Login)
-	if !admitted {
-		return refusal{http.StatusUnauthorized, "give your ID and secret by digest authentication"}
-	}
 	path := strings.NewReplacer("%7E", "~", "%7e", "~").Replace(strings.TrimPrefix(x.URL.EscapedPath(), Root))
 	path, node, partial := strings.Cut(path, "/~~/")
-	var known bool
-	if x.resource, known = resolve("http://"+x.Host+Root, path, set.Domain); !known {
+	var known, admitted bool
+	x.resource, known = resolve(endpoints(x.Host, s.SIPPort, x.TLS != nil || set.Protected), path, set.Domain)
+	switch {
+	case known && x.root == document.UEInitialRoot && x.Method == http.MethodGet: // a handset needs it to log in
+	case set.Protected && !auth.Private(x.Request):
+		return refusal{http.StatusForbidden, "this node serves documents only by https://"}
+	default:
+		if x.user, admitted = s.Identity.Admit(x.w, x.Request, identity.Configuration, identity.Groups); !admitted {
+			return nil
+		}
+	}
+	if !known {
 		return errNotFound
 	}
-	if x.user = user; partial {
+	if partial {
 		node, _ = url.PathUnescape(node) // the server has checked the escapes
 		if x.node, err = parseSelector(node); err != nil {
 			return err
@@ -158,7 +161,7 @@ func (s *Server) change(x *exchange, set *document.Set) (err error) {
 		if err := x.preconditions(g.Source); err != nil {
 			return err
 		}
-		return regroupRefusal(s.regroups.Dissolve(x.user, x.id))
+		return regroupRefusal(s.Regroups.Dissolve(x.user, x.id))
 	}
 	if !holds(set, x.user, document.WriteDocuments) || x.root == capsRoot {
 		return errForbidden
@@ -172,7 +175,7 @@ func (s *Server) change(x *exchange, set *document.Set) (err error) {
 	var written document.Source
 	var edited *document.Set
 	var created bool
-	err = s.library.Edit(x.user, func(set *document.Set) (err error) {
+	err = s.Library.Edit(x.user, func(set *document.Set) (err error) {
 		edited = set
 		if written, created, err = x.edited(x.source(set), body); err != nil {
 			return err
@@ -185,7 +188,7 @@ func (s *Server) change(x *exchange, set *document.Set) (err error) {
 	if err != nil {
 		return err
 	}
-	s.log.Info("document changed", "by", x.user, "method", x.Method, "kind", x.root, "id", x.id)
+	s.Log.Info("document changed", "by", x.user, "method", x.Method, "kind", x.root, "id", x.id)
 	if written != nil { // a new profile has gained its groups, so the stored one counts
 		x.w.Header().Set("ETag", quoted(x.source(edited)))
 	}

@@ -2,6 +2,7 @@ package xcap
 
 import (
 	"bytes"
+	"cmp"
 	"net/netip"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/keys"
 )
 
 // maxWatched keeps a subscription's first NOTIFY within one SIP message.
@@ -17,14 +19,16 @@ const maxWatched = 200
 // A Notifier serves xcap-diff subscriptions, on the endpoint's loop.
 type Notifier struct {
 	endpoint      *dialog.Endpoint
+	keys          *keys.Service
 	httpPort      uint16
 	set           *document.Set
 	subscriptions map[*subscription]bool
 }
 
 // NewNotifier follows the library.
-func NewNotifier(e *dialog.Endpoint, library *document.Library, httpPort uint16) *Notifier {
-	n := &Notifier{endpoint: e, httpPort: httpPort, set: library.Current(), subscriptions: map[*subscription]bool{}}
+func NewNotifier(e *dialog.Endpoint, library *document.Library, k *keys.Service, httpPort uint16) *Notifier {
+	n := &Notifier{endpoint: e, keys: k, httpPort: httpPort, set: library.Current(), subscriptions: map[*subscription]bool{}}
+	k.OnChange(n.tell)
 	library.Watch(func(set *document.Set) { e.Loop().Post(func() { n.update(set) }) })
 	return n
 }
@@ -34,6 +38,8 @@ type subscription struct {
 	user     string
 	rootURI  string
 	watched  []*watched
+	keys     []*watchedKey
+	delivery func(group, user string) mcptt.KeyDiff
 }
 
 type watched struct {
@@ -60,21 +66,25 @@ func (n *Notifier) Subscribe(r *dialog.Request, user string, ended func()) (*dia
 	if len(selectors) > maxWatched {
 		return nil, mcptt.Refuse(403, "a subscription may name %d documents at most", maxWatched)
 	}
-	s := &subscription{user: user, rootURI: "http://" + netip.AddrPortFrom(n.endpoint.Local(r.Flow).Addr(), n.httpPort).String() + Root}
+	sip := netip.AddrPortFrom(n.endpoint.Local(r.Flow).Addr(), n.endpoint.Addr().Port())
+	at := endpoints(netip.AddrPortFrom(sip.Addr(), n.httpPort).String(), sip.Port(), r.Flow.Secure())
+	s := &subscription{user: user, rootURI: at.XCAP, delivery: n.keys.Delivery}
 	for _, selector := range selectors {
-		if resource, ok := resolve(s.rootURI, strings.TrimPrefix(selector, s.rootURI), n.set.Domain); ok {
+		if w := keyWatch(selector, s.rootURI, n.set.Domain); w != nil {
+			s.keys = append(s.keys, w)
+		} else if resource, ok := resolve(at, strings.TrimPrefix(selector, s.rootURI), n.set.Domain); ok {
 			s.watched = append(s.watched, &watched{resource: resource, selector: selector})
 		}
 	}
 	switch {
-	case slices.ContainsFunc(s.watched, func(w *watched) bool { return w.seen(n.set, user) != nil }):
+	case s.keys != nil, slices.ContainsFunc(s.watched, func(w *watched) bool { return w.seen(n.set, user) != nil }):
 	case slices.ContainsFunc(s.watched, func(w *watched) bool { return !w.readableBy(n.set, user) }):
 		return nil, mcptt.NotAllowedBy("user authorisation")
 	default:
 		return nil, mcptt.Refuse(404, "there is no such document")
 	}
 	n.subscriptions[s] = true
-	s.notifier = r.Notifier(dialog.Contact{User: "mcptt"}, func() dialog.Content { return s.news(n.set) }, func() {
+	s.notifier = r.Notifier(dialog.Contact{User: "mcptt"}, func() dialog.Content { return n.news(s) }, func() {
 		delete(n.subscriptions, s)
 		ended()
 	})
@@ -83,20 +93,30 @@ func (n *Notifier) Subscribe(r *dialog.Request, user string, ended func()) (*dia
 
 func (n *Notifier) update(set *document.Set) {
 	n.set = set
+	n.tell("")
+}
+
+// tell is for one user's subscriptions, or for all.
+func (n *Notifier) tell(user string) {
 	for s := range n.subscriptions {
-		if s.behind(set) {
+		if cmp.Or(user, s.user) == s.user && s.behind(n.set) {
 			s.notifier.Changed()
 		}
 	}
 }
 
 func (s *subscription) behind(set *document.Set) bool {
-	return slices.ContainsFunc(s.watched, func(w *watched) bool { return !bytes.Equal(w.told, w.seen(set, s.user)) })
+	return slices.ContainsFunc(s.watched, func(w *watched) bool { return !bytes.Equal(w.told, w.seen(set, s.user)) }) ||
+		slices.ContainsFunc(s.keys, func(w *watchedKey) bool { return !w.knows(s.delivery(w.group, s.user)) })
 }
 
 // news lists what has changed. With no change, as on a refresh, it lists all.
-func (s *subscription) news(set *document.Set) dialog.Content {
+func (n *Notifier) news(s *subscription) dialog.Content {
+	set, more := n.set, false
 	diff, all := mcptt.Diff{Root: s.rootURI}, !s.behind(set)
+	if diff.Keys, more = s.keyNews(all); more {
+		n.endpoint.Loop().Post(func() { n.tell(s.user) })
+	}
 	tag := func(source document.Source) string {
 		if source == nil {
 			return ""

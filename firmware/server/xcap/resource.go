@@ -3,11 +3,14 @@
 package xcap
 
 import (
+	"net"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/identity"
 	"keyup/firmware/xmltree"
 )
 
@@ -31,12 +34,25 @@ var usages = [...]usage{
 // A resource is one document, which may or may not exist.
 type resource struct {
 	usage
-	id      string // of its group or user
-	rootURI string // as its reader knows it
+	id string // of its group or user
+	at document.Endpoints
+}
+
+// endpoints are for who has reached the node as host. Log-in and keys are always by TLS.
+func endpoints(host string, sipPort uint16, secure bool) document.Endpoints {
+	web, name := "https://"+host, (&url.URL{Host: host}).Hostname()
+	at := document.Endpoints{
+		Authorise: web + identity.AuthorisePath, Token: web + identity.TokenPath, KMS: web + mcptt.KMSPath, XCAP: "http://" + host + Root,
+		SIP: "sip:" + net.JoinHostPort(name, strconv.Itoa(int(sipPort))),
+	}
+	if secure {
+		at.XCAP, at.SIP = web+Root, at.SIP+";transport=tls"
+	}
+	return at
 }
 
 // resolve reads a document selector, whose IDs may be percent-encoded or not.
-func resolve(rootURI, selector, domain string) (r resource, ok bool) {
+func resolve(at document.Endpoints, selector, domain string) (r resource, ok bool) {
 	steps := strings.Split(strings.Trim(selector, "/"), "/")
 	for i, step := range steps {
 		if plain, err := url.PathUnescape(step); err == nil {
@@ -45,7 +61,7 @@ func resolve(rootURI, selector, domain string) (r resource, ok bool) {
 	}
 	for _, u := range usages {
 		if u.auid == steps[0] {
-			r = resource{usage: u, rootURI: rootURI}
+			r = resource{usage: u, at: at}
 		}
 	}
 	if r.auid == "" || len(steps) < 3 {
@@ -86,7 +102,7 @@ func (r resource) source(set *document.Set) document.Source {
 	case document.UERoot:
 		return set.UEConfiguration(r.id)
 	case document.UEInitialRoot:
-		return set.UEInitialConfiguration(r.rootURI)
+		return set.UEInitialConfiguration(r.at)
 	case capsRoot:
 		return capabilities()
 	}

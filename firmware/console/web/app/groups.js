@@ -20,23 +20,29 @@ function listenTo(group, on) {
 /** @param {Party[]} parties */
 const names = (parties) => parties.map(nameOf).join(", ");
 
+/** @type {Record<string, string>} */
+const endWords = { browser: "browsers", phone: "desk phones", radio: "the radio", recorder: "the recorder" };
+
 const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ id }) => {
   const title = make("h2"), mark = make("span", { className: "aside" }), floor = make("b"), queue = make("p"), present = make("p", { className: "present" });
+  const lock = make("p", { className: "lock" });
   const talk = talkButton(id, () => listenTo(id, true)); // for the answer
   const listen = make("button", { className: "listen", onclick: () => listenTo(id, muted.has(id)) });
   const cut = make("button", { className: "cut" }, "Cut off");
   let talker = "";
   cut.onclick = attempt(() => request("POST", `/api/groups/${encodeURIComponent(id)}/cut-off`, { talker }));
   const element = make("article", { className: "card" }, make("header", {}, title, mark), make("div", { className: "floor" }, floor, cut),
-    queue, present, make("div", { className: "row" }, listen, talk.element));
+    queue, present, make("div", { className: "row" }, listen, talk.element), lock);
   return { element, show(g) {
     const alarm = desk.board?.alarms.find((a) => a.group.id === id), others = g.present_count - g.present.length;
     talker = g.talker?.id ?? "";
     write(title, nameOf(g));
     const alone = !!desk.board?.patches.some((p) => p.id === g.patch && p.apart.length > 0);
-    write(mark, alone ? "ALONE" : g.patch ? "Patched" : station?.state && !isOn(id) ? "Not a member" : g.recorded ? "Recording" : "");
+    write(mark, alone ? "ALONE" : g.patch ? "Patched" : g.protected && !g.open_to?.includes("browser") ? "No key here" : station?.state && !isOn(id) ? "Not a member" : g.recorded ? "Recording" : "");
     mark.classList.toggle("warning", alone);
     write(floor, g.talker ? nameOf(g.talker) : alarm ? alarmWords[alarm.kind] : g.disabled ? "Disabled" : "Idle");
+    lock.hidden = !g.protected;
+    write(lock, g.open_to ? `Protected, but open to: ${g.open_to.map((end) => endWords[end] ?? end).join(", ")}` : "Protected end to end");
     write(queue, g.queue.length ? `Waiting: ${names(g.queue)}` : "");
     write(present, `${g.present_count} of ${g.member_count} present${g.present_count ? ": " : ""}${names(g.present)}${others ? `, and ${others} more` : ""}`);
     write(listen, muted.has(id) ? "Muted" : "Listening");

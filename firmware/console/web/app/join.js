@@ -14,7 +14,7 @@ const showPasses = list(byId("passes"), (/** @type {Pass} */ p) => p.id, (pass) 
   const element = make("div", {}, make("p", {}, make("b", {}, name), detail), make("button", { onclick: revoke, hidden: !!pass.own }, "Revoke…"));
   return { element, show(p) {
     const left = `Code not used yet, ${Math.ceil((p.seconds_left ?? 0) / 60)} min left`;
-    write(detail, p.own ? "This browser" : { code: left, joined: `Joined from ${p.address}`, "log-in": `Logged in from ${p.address}` }[p.kind]);
+    write(detail, p.own ? "This browser" : { code: left, joined: `Joined from ${p.address}`, handset: `Handset, from ${p.address}`, "log-in": `Logged in from ${p.address}` }[p.kind]);
   } };
 });
 

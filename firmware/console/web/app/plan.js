@@ -25,6 +25,7 @@ const fields = {
     { key: "dial", label: "Number for desk phones" },
     { key: "type", label: "Chat: members join, and are not called", ticked: "chat" },
     { key: "record", label: "Record", ticked: true },
+    { key: "protected", label: "Protected: only handsets, panels and the plan's gateways can hear it", ticked: true },
     { key: "disabled", label: "Disabled", ticked: true },
   ],
 };

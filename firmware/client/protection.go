@@ -1,0 +1,216 @@
+package client
+
+import (
+	"bytes"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"keyup/firmware/dialog"
+	"keyup/firmware/mcptt"
+	"keyup/media/mikey"
+	"keyup/media/protect"
+)
+
+const (
+	// maxWatched is for one subscription.
+	maxWatched = 100
+	// maxHeld is the second of speech that is kept because it has overtaken its key.
+	maxHeld = 50
+)
+
+// A speechKey is a group's, which outlasts a log-on so that no speech can be played to us
+// twice; or a private call's.
+type speechKey struct {
+	speech    *protect.Speech // nil while a private call's is being made
+	protected bool
+	message   []byte // the latest I_MESSAGE; nil while the server is making it
+	opening   bool
+	opened    []byte // the message that speech has the key of
+}
+
+func (k *speechKey) usable() bool { return k.speech != nil && k.speech.Keyed() }
+
+// current is false while a new key is on its way: somebody may have been removed.
+func (k *speechKey) current() bool { return k.message != nil && bytes.Equal(k.message, k.opened) }
+
+func (c *Client) groupKey(id string) *speechKey {
+	if c.groupKeys[id] == nil {
+		c.groupKeys[id] = &speechKey{speech: protect.ForGroup(c.link.User())}
+	}
+	return c.groupKeys[id]
+}
+
+// keyOf is nil for a party whose calls are not protected.
+func (c *Client) keyOf(g *party) *speechKey {
+	if k := c.groupKeys[c.idOf(g)]; g.key == nil && g.sessionType() != mcptt.Private && k != nil && k.protected {
+		return k
+	}
+	return g.key
+}
+
+// awaitsKeys reports that no call can be made yet. keysChanged then tries again.
+func (c *Client) awaitsKeys(g *party) bool {
+	k := c.keyOf(g)
+	if g.waited = (k != nil || c.link.Protected()) && !c.keys.shared || k != nil && !k.usable(); g.waited && k != nil && k.speech == nil {
+		c.makePrivateKey(g)
+	}
+	return g.waited
+}
+
+// watchKeys subscribes to groups' key transport documents, and to the service configuration, for
+// which any server has a root to name. A server that refuses has no keys.
+func (c *Client) watchKeys(groups ...string) {
+	paths := []string{mcptt.ServicePath}
+	for _, id := range groups {
+		if !c.keys.watched[id] {
+			paths, c.keys.watched[id] = append(paths, mcptt.KeyPath+url.PathEscape(id)+mcptt.KeyNode), true
+		}
+	}
+	if len(paths) == 1 && c.keys.root != "" {
+		return
+	}
+	for some := range slices.Chunk(paths, maxWatched) {
+		content := mcptt.FromClient().With("Event", mcptt.DiffEvent).With("Accept", mcptt.DiffType).WithPart(mcptt.ListType, mcptt.MarshalList(some...))
+		c.endpoint.Subscribe(c.link.Outgoing(content), c.link.Current(c.keysNotified), func(*dialog.Message) {})
+	}
+}
+
+// borrow makes a call that is no group's own use a group's key.
+func (c *Client) borrow(g *party, group string) {
+	if g.key = c.groupKey(group); g.call != nil {
+		g.call.key = g.key
+	}
+	g.key.protected = true
+	c.watchKeys(group)
+}
+
+func (c *Client) keysNotified(m *dialog.Message) {
+	diff, err := mcptt.ParseDiff(m.Part(mcptt.DiffType))
+	if err != nil {
+		return
+	}
+	c.keys.root = diff.Root
+	for _, news := range diff.Keys {
+		name, _, _ := strings.Cut(strings.TrimPrefix(news.Selector, mcptt.KeyPath), "/")
+		if id, _ := url.PathUnescape(name); c.keys.watched[id] {
+			k := c.groupKey(id)
+			k.protected, k.message = news.Exists, news.Message
+		}
+	}
+	c.pursueKeys()
+	c.keysChanged()
+}
+
+func (c *Client) openGroupKey(id string, k *speechKey) {
+	if k.message == nil || k.opening || k.current() {
+		return
+	}
+	identity, message, psi := c.keys.identity, k.message, mcptt.PSI(c.link.Domain())
+	k.opening = true
+	c.work(func() func() {
+		key, err := identity.Open(message, psi, mikey.GMK)
+		return func() {
+			if k.opening, k.opened = false, message; err == nil {
+				k.speech.Add(key)
+			} else if g := c.group(id); g != nil {
+				c.report(g, "its key cannot be opened: "+err.Error())
+			}
+			c.pursueKeys()
+			c.keysChanged()
+		}
+	})
+}
+
+// forgetKeys is for the end of a log-on. The next is told which groups are protected.
+func (c *Client) forgetKeys() {
+	c.keys.retry.Stop()
+	c.keys = &keys{watched: map[string]bool{}}
+	for _, k := range c.groupKeys {
+		k.protected, k.opening, k.message = false, false, nil
+	}
+}
+
+// makePrivateKey is the caller's part of TS 33.180 7.2.2.
+func (c *Client) makePrivateKey(g *party) {
+	k, identity, callee := g.key, c.keys.identity, c.idOf(g)
+	if k.opening || identity == nil {
+		return
+	}
+	k.opening = true
+	c.work(func() func() {
+		pck := mikey.NewKey(mikey.PCK)
+		message := identity.Seal(pck, callee)
+		return func() {
+			k.speech, k.message, k.opened = protect.ForPrivate(pck, true), message, message
+			c.keysChanged()
+		}
+	})
+}
+
+// openPrivateKey is the callee's. then is not called once the caller has given up.
+func (c *Client) openPrivateKey(r *dialog.Request, message []byte, caller string, then func(*speechKey) error) error {
+	identity := c.keys.identity
+	if identity == nil {
+		return mcptt.MIKEYFailed.Refusal()
+	}
+	c.work(func() func() {
+		pck, err := identity.Open(message, caller, mikey.PCK)
+		return func() {
+			if err != nil {
+				err = mcptt.MIKEYFailed.Refusal()
+			} else if !r.Answered() {
+				err = then(&speechKey{speech: protect.ForPrivate(pck, false), protected: true, message: message, opened: message})
+			}
+			if err != nil {
+				r.Respond(mcptt.Response(err))
+			}
+		}
+	})
+	return nil
+}
+
+// protection is the call's key, or nil. A call that has had one never goes on without.
+func (k *call) protection() *speechKey {
+	if k.key == nil {
+		k.key = k.client.keyOf(k.party)
+	}
+	return k.key
+}
+
+// expectKey is for a group's call that shows itself to be protected before we are told.
+func (k *call) expectKey() {
+	if c, g := k.client, k.party; k.protection() == nil && g.sessionType() != mcptt.Private && g.meeting != mcptt.AdHoc {
+		k.key = c.groupKey(c.idOf(g))
+		c.watchKeys(c.idOf(g))
+	}
+}
+
+// open returns nil for a packet that is not to be played, or not yet.
+func (k *call) open(packet []byte) []byte {
+	if k.protection() == nil {
+		return packet
+	} else if k.key.speech == nil {
+		return nil
+	}
+	plain, err := k.key.speech.Open(packet)
+	if errors.Is(err, protect.ErrNoKey) {
+		k.held = append(k.held[max(0, len(k.held)+1-maxHeld):], bytes.Clone(packet))
+	}
+	return plain
+}
+
+func (k *call) hearHeld() {
+	held := k.held
+	k.held = nil
+	for _, packet := range held {
+		k.hear(packet)
+	}
+}
+
+// awaitsKey holds a burst back for a new key. An emergency takes the old one meanwhile.
+func (k *call) awaitsKey(b *burst) bool {
+	key := k.protection()
+	return key != nil && (!key.usable() || b.sent == 0 && !key.current() && max(k.party.urgency, k.party.wish) == mcptt.Normal)
+}
