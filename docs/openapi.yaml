@@ -260,7 +260,7 @@ paths:
                       properties:
                         id: {type: string}
                         user: *party
-                        kind: {enum: [log-in, code, joined]}
+                        kind: {enum: [log-in, code, joined, handset]}
                         address: {type: string}
                         seconds_left: {type: integer, description: Of a code}
                         own: {type: boolean}
@@ -284,7 +284,7 @@ paths:
   /api/passes/{id}:
     parameters: *id
     delete:
-      summary: Revoke a log-in or a code, and take its browser off the air
+      summary: Revoke a log-in or a code, and take its device off the air
       x-ability: edit
       security: *visitor
       responses: {"204": *done, "404": {description: It has ended already}}
@@ -380,6 +380,36 @@ paths:
         "202": {description: "It restarts, and erases then"}
         "501": *noImage
         "507": {description: The card cannot be written}
+  /.well-known/openid-configuration:
+    description: This and the routes under /identity are OpenID Connect's, and are served only by HTTPS or on loopback.
+    get: {summary: Discovery, responses: {"200": &json {description: As the standard has it, content: {application/json: {}}}}}
+  /identity/keys:
+    get: {summary: The key that signs tokens, responses: {"200": *json}}
+  /identity/authorize:
+    get:
+      summary: Ask for a code, with PKCE (S256)
+      responses:
+        "200": {description: The log-in form, content: {text/html: {}}}
+        "302": &redirected {description: "To the app, with a code or an error"}
+        "400": &unregistered {description: The app or its redirect is not in the plan}
+    post:
+      summary: The same, with the form's username and password, and optionally now, the device's date
+      requestBody: &form {content: {application/x-www-form-urlencoded: {}}}
+      responses: {"302": *redirected, "400": *unregistered, default: {description: "The form again, with the cause"}}
+  /identity/token:
+    post:
+      summary: Tokens for a code or a refresh token
+      requestBody: *form
+      responses: {"200": *json, "400": *json}
+  /keymanagement/identity/v1/{verb}:
+    parameters: [{name: verb, in: path, required: true, schema: {enum: [init, keyprov]}}]
+    post:
+      summary: The key server's certificate, or the user's identity keys (TS 33.180 D). Only by HTTPS or on loopback
+      security: &user [{bearer: []}, {digest: []}]
+      responses:
+        "200": {description: A KmsResponse, content: {application/xml: {}}}
+        "401": {description: A challenge}
+        "403": {description: "In the clear, or for another user"}
   /xcap/{selector}:
     description: XCAP (RFC 4825). documents.md gives the paths and the rights.
     parameters:
@@ -390,18 +420,18 @@ paths:
         schema: {type: string}
     get:
       summary: Read a document, an element or an attribute
-      security: [{digest: []}]
+      security: *user
       responses:
         "200": {description: "The XML, with the document's ETag"}
         "304": {description: If-None-Match matches}
         "400": {description: The node selector cannot be read}
-        "401": {description: A digest challenge}
+        "401": {description: A challenge}
         "403": {description: The user's rights do not reach it}
         "404": {description: No such document or part}
         "503": {description: The node has no plan}
     post:
       summary: By GMOP, read a group without its members, or make a temporary group
-      security: [{digest: []}]
+      security: *user
       requestBody:
         content: {application/vnd.3gpp.GMOP+xml: {}}
       responses:
@@ -409,7 +439,7 @@ paths:
         "403": {description: "Not a member, another request than those two, or a regroup that is refused"}
     put:
       summary: Create or replace
-      security: [{digest: []}]
+      security: *user
       requestBody:
         description: The document's own type, application/xcap-el+xml or application/xcap-att+xml.
         content: {application/*: {}}
@@ -423,7 +453,7 @@ paths:
         "507": {description: The disk cannot be written; nothing has changed}
     delete:
       summary: Delete
-      security: [{digest: []}]
+      security: *user
       responses:
         "200": {description: "Deleted, and on disk"}
         "409": {description: Refused; an application/xcap-error+xml body says why}
@@ -432,6 +462,7 @@ paths:
 components:
   securitySchemes:
     digest: {type: http, scheme: digest, description: "A user's ID and secret; MD5."}
+    bearer: {type: http, scheme: bearer, bearerFormat: JWT}
     admin: {type: http, scheme: digest, description: "The user admin, in the realm keyup; MD5."}
     cookie: {type: apiKey, in: cookie, name: __Host-keyup, description: Named keyup without TLS.}
     basic: {type: http, scheme: basic, description: "A user, or admin. It is never asked for."}
@@ -463,6 +494,8 @@ components:
               member_count: {type: integer}
               recorded: {type: boolean}
               disabled: {type: boolean}
+              protected: {type: boolean}
+              open_to: {type: array, items: {enum: [browser, phone, radio, recorder]}, description: Where its protection ends}
               patch: {type: string, description: The temporary group that it is part of}
         more_groups: {type: integer}
         patches:
@@ -525,6 +558,7 @@ components:
                   sip_overload: {type: integer}
                   floor_malformed: {type: integer}
                   floor_stranger: {type: integer, description: From no participant}
+                  floor_unproved: {type: integer, description: "In a protected call: forged, replayed or in the clear"}
                   speech_malformed: {type: integer}
                   speech_no_floor: {type: integer, description: Not from the floor holder}
                   speech_unsent: {type: integer, description: Copies that the kernel would not take}
