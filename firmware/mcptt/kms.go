@@ -17,7 +17,7 @@ const (
 	KeyType = "application/mikey"
 	// KMSPath is the key server's, before "/init" or "/keyprov" (TS 33.180 D.2).
 	KMSPath = "/keymanagement/identity/v1"
-	// KeyPath, with a group's ID and KeyNode, is its keys below an XCAP root (TS 24.481 7.7).
+	// KeyPath leads, with a group's ID and KeyNode, to its keys below an XCAP root (TS 24.481 7.7).
 	KeyPath = "org.3gpp.MCPTT-GKTP/global/byGroupID/"
 	// KeyNode selects the element that holds them.
 	KeyNode = "/~~/group/list-service/mgktp:GKTPs?xmlns(mgktp=urn:3gpp:ns:mcpttGKTP:1.0)"

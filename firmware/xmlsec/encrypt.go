@@ -26,7 +26,7 @@ var (
 
 	// secretElements are those of F.1.3 and of a location report.
 	secretElements = strings.Fields(`mcptt-access-token mcptt-request-uri mcptt-calling-user-id mcptt-called-party-id mcptt-calling-group-id
-		emergency-ind alert-ind imminentperil-ind originated-by mcptt-client-id associated-group-id functional-alias-URI longitude latitude`)
+		emergency-ind alert-ind imminentperil-ind originated-by mcptt-client-id associated-group-id functional-alias-URI called-functional-alias-URI longitude latitude`)
 	// secretAttributes hold a user's or a group's URI.
 	secretAttributes = []string{"uri", "entity", "group"}
 	encryptedURI     = regexp.MustCompile(`^sip:([^;@]+);iv=([^;@]+);key-id=([^;@]+);alg=128-aes-gcm@`)

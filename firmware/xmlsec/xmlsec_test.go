@@ -38,7 +38,7 @@ func TestASealedBodyIsValidAndTellsNoName(t *testing.T) {
 		t.Errorf("sealed, it is %s", text)
 	}
 	opened, err := key.Open(sealed)
-	if err != nil || len(opened.Parts) != 3 || !bytes.Contains(opened.Part(infoType), []byte(info[strings.Index(info, "<mcptt-Params"):])) || !bytes.Contains(opened.Part(mcptt.ListType), []byte(list)) {
+	if err != nil || len(opened.Parts) != 3 || !bytes.Contains(opened.Part(infoType), []byte(strings.SplitN(info, "<mcptt-Params", 2)[1])) || !bytes.Contains(opened.Part(mcptt.ListType), []byte(list)) {
 		t.Errorf("opened, it is %s: %v", opened.Parts, err)
 	}
 }

@@ -39,7 +39,8 @@ func (g *Registrar) Authorise(r *dialog.Request, set *document.Set, key *keys.Cl
 	if err != nil {
 		return err
 	}
-	b, user, pass := g.Identify(r), "", ""
+	var user, pass string
+	b := g.Identify(r)
 	switch {
 	case info.AccessToken != "":
 		if user, pass, err = g.byToken(r, set, info); err != nil {

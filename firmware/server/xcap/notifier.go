@@ -112,7 +112,8 @@ func (s *subscription) behind(set *document.Set) bool {
 
 // news lists what has changed. With no change, as on a refresh, it lists all.
 func (n *Notifier) news(s *subscription) dialog.Content {
-	set, more := n.set, false
+	var more bool
+	set := n.set
 	diff, all := mcptt.Diff{Root: s.rootURI}, !s.behind(set)
 	if diff.Keys, more = s.keyNews(all); more {
 		n.endpoint.Loop().Post(func() { n.tell(s.user) })
