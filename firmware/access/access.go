@@ -25,6 +25,7 @@ const (
 	CutOff   Ability = "cut-off" // any talker
 	Cancel   Ability = "cancel"  // others' alarms
 	Regroup  Ability = "regroup" // patch groups, and dissolve patches
+	Assign   Ability = "assign"  // functional aliases to users
 	Edit     Ability = "edit"    // the plan, and who may join
 	Maintain Ability = "maintain"
 )
@@ -107,7 +108,7 @@ func (g *Gate) Again(v Visitor) (Visitor, bool) {
 		return Visitor{}, false
 	}
 	if v.User == admin.User {
-		v.Abilities = []Ability{Watch, Edit, Maintain}
+		v.Abilities = []Ability{Watch, Assign, Edit, Maintain}
 		return v, true
 	}
 	v.Abilities = []Ability{Talk}
@@ -118,6 +119,7 @@ func (g *Gate) Again(v Visitor) (Visitor, bool) {
 	v.Abilities = append(v.Abilities, Watch)
 	for ability, right := range map[Ability]document.Right{
 		CutOff: document.RevokeTransmit, Cancel: document.CancelGroupEmergency, Regroup: document.Regroup, Edit: document.WriteDocuments,
+		Assign: document.AffiliateOthers,
 	} {
 		if profile.Rights[right] {
 			v.Abilities = append(v.Abilities, ability)

@@ -1,8 +1,6 @@
 package client
 
 import (
-	"time"
-
 	"keyup/firmware/dialog"
 	"keyup/firmware/mcptt"
 )
@@ -10,13 +8,10 @@ import (
 // An ad hoc call, or that of a regroup of users, is a group call that the user has no group
 // for. It takes the place of the private call, and so a press is for it while it lasts.
 
-// reportTime is the least between two reports of a position.
-const reportTime = 10 * time.Second
-
 // Gather starts an ad hoc call (17.2.2) to users, or else to all who meet the criteria. It
 // reports Joined or Left, as Call does.
 func (c *Client) Gather(users []string, criteria string, emergency bool) {
-	c.call(&party{name: "those called", private: &Calling{Emergency: emergency}, meeting: mcptt.AdHoc, invited: users, criteria: criteria})
+	c.call(&party{name: "those called", private: &Calling{Emergency: emergency}, meeting: mcptt.AdHoc, invited: users, info: mcptt.Info{Criteria: criteria}})
 }
 
 // EndForAll is HangUp that also ends the user's ad hoc call for the others.
@@ -32,17 +27,17 @@ func (c *Client) EndForAll() {
 // withCallees adds the list that a private or an ad hoc call starts with.
 func (c *Client) withCallees(content dialog.Content, g *party) dialog.Content {
 	names := g.invited
-	if g.private != nil && g.meeting == "" {
+	if g.private != nil && g.meeting == "" && names == nil {
 		names = []string{g.name}
 	}
-	var ids []string
-	for _, name := range names {
-		ids = append(ids, mcptt.ID(name, c.link.Domain()))
-	}
-	if ids == nil {
+	return c.listing(content, names...)
+}
+
+func (c *Client) listing(content dialog.Content, names ...string) dialog.Content {
+	if len(names) == 0 {
 		return content
 	}
-	return content.WithPart(mcptt.ListType, mcptt.MarshalList(ids...))
+	return content.WithPart(mcptt.ListType, mcptt.MarshalList(c.idsOf(names...)...))
 }
 
 // regrouped notes a regroup of users, whose calls are then taken (clause 16).
@@ -58,13 +53,4 @@ func (c *Client) regrouped(r *dialog.Request) error {
 	}
 	r.Respond(200, dialog.Content{})
 	return nil
-}
-
-// reportPosition lets the server choose by it (13.3.4).
-func (c *Client) reportPosition() {
-	if p := c.config.Position; c.online && p != nil && p != c.reported && !c.reporting.Running() {
-		c.reported = p
-		c.endpoint.Send("MESSAGE", c.link.Outgoing(p.Routine(mcptt.RequiringTags(mcptt.FromClient()))), nil)
-		c.reporting.Start(c.loop, reportTime, c.reportPosition)
-	}
 }

@@ -29,6 +29,7 @@ type bearer struct {
 
 	sdp           mcptt.Describer
 	local, remote mcptt.Media
+	key           []byte         // for the next answer
 	formats       []amrwb.Format // that the server may send
 	audio         *udp.Socket
 	control       *udp.Socket
@@ -107,7 +108,7 @@ func (b *bearer) sendControl(datagram []byte, sealed bool) {
 // offer describes the bearer, with or without a request for the floor.
 func (b *bearer) offer(c dialog.Content, implicitRequest, mayGrant bool) dialog.Content {
 	media := b.local
-	if b.client.config.Tune != nil {
+	if media.Key, b.key = append(media.Key, b.key...), nil; b.client.config.Tune != nil {
 		media.Direction = mcptt.SendOnly
 	}
 	media.Options.ImplicitRequest, media.Options.Granted = implicitRequest, implicitRequest && mayGrant
@@ -146,7 +147,7 @@ func (b *bearer) request(r *dialog.Request) {
 	// that it names comes first.
 	info, _ := mcptt.OptionalInfoOf(r.Content)
 	g := b.client.groupIn(info)
-	if g == nil && b.call != nil && (info.SessionType != mcptt.Private || b.call.party.private != nil) {
+	if g == nil && b.call != nil && (!mcptt.IsPrivate(info.SessionType) || b.call.party.private != nil) {
 		g = b.call.party
 	}
 	switch {

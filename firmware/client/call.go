@@ -7,6 +7,7 @@ import (
 
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/media/amrwb"
 	"keyup/media/floor"
 )
 
@@ -19,9 +20,11 @@ type call struct {
 	party       *party
 	bearer      *bearer
 	sessionType string
-	identity    string // from Connect, on a pre-established session
-	talker      string // who else has the floor
-	takings     int    // of the floor by others, since one user's bursts can follow each other
+	identity    string         // from Connect, on a pre-established session
+	holder      string         // whom the server has chosen, for a call to an alias
+	encoder     *amrwb.Encoder // Overhear's
+	talker      string         // who else has the floor
+	takings     int            // of the floor by others, since one user's bursts can follow each other
 	outgoing    bool
 	duplex      bool
 	up, closed  bool
@@ -59,13 +62,16 @@ func (k *call) begin() {
 		c.report(k.party, "")
 	}
 	c.tell(k.party, Event{Kind: Joined})
+	if k.party.conclude(true); k.party.overheard {
+		k.floor.Requested(time.Now(), false) // the server grants it unasked
+	}
 	if k.outgoing && options.ImplicitRequest && !k.bearer.pre {
 		k.floor.Requested(time.Now(), options.Granted)
 	}
 	k.applyFloor()
 	c.advance(k.party) // which asks for the floor before an early grant can be turned down
 	k.receiveFloor(k.early)
-	if k.early = nil; c.burstOn(k) == nil { // the press that started the call was given up
+	if k.early = nil; c.burstOn(k) == nil && !k.party.overheard { // the press that started the call was given up
 		k.floor.Release(time.Now())
 		k.applyFloor()
 	}
@@ -105,11 +111,15 @@ func (k *call) notice(n floor.Notice) {
 	c := k.client
 	switch n.Kind {
 	case floor.NoticeTaken:
-		if k.talker, k.takings = n.Talker, k.takings+1; k.sessionType == mcptt.Private {
-			c.tell(k.party, Event{Kind: Hearing, Talker: k.party.name})
-		} else if n.Talker != "" {
-			c.tell(k.party, Event{Kind: Hearing, Talker: c.nameOf(n.Talker)})
+		e := Event{Kind: Hearing, Talker: c.nameOf(n.Talker.UserID), Alias: c.nameOf(n.Talker.Alias)}
+		if k.talker, k.takings = n.Talker.UserID, k.takings+1; mcptt.IsPrivate(k.sessionType) {
+			e.Talker = k.party.name
 		}
+		if e.Talker != "" {
+			c.tell(k.party, e)
+		}
+	case floor.NoticeFinished:
+		c.speaker.finish(k, n.Talker.SSRC)
 	case floor.NoticeIdle:
 		k.talker = ""
 		c.speaker.end(k)
@@ -117,6 +127,8 @@ func (k *call) notice(n floor.Notice) {
 	default:
 		if b := c.burstOn(k); b != nil {
 			c.floorAnswered(b, n)
+		} else if k.party.overheard && n.Kind == floor.NoticeGranted {
+			c.tell(k.party, Event{Kind: Granted})
 		}
 		if n.Unanswered && k.bearer.pre && !k.closed { // its Disconnect may have been lost
 			k.ended(mcptt.Refuse(408, "%s", n.Why))

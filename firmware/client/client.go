@@ -28,7 +28,13 @@ type Config struct {
 	// Duplex takes private calls only without floor control; else only with.
 	Duplex       bool
 	ManualAnswer bool            // to private calls
-	Position     *mcptt.Position // goes with an alert
+	Position     *mcptt.Position // is reported, and goes with an alert
+	Aliases      []string        // the functional aliases to activate
+	// Ambient lets a user who has the right listen to what Overhear is given, with no sign of it.
+	Ambient bool
+	// Unattended is for a gateway that answers by itself. It runs no errands for other
+	// users, and takes only the plain kind of private call.
+	Unattended bool
 	// Tune, if set, takes the place of Hear, for a client inside the node that has
 	// the speech by another way and so asks for none. It names the call and the user
 	// to play with any key, or neither, on the client's goroutine, and must not block.
@@ -64,19 +70,24 @@ type Client struct {
 	regroups  map[string]bool // of users, that this one is in
 	keys      *keys
 	groupKeys map[string]*speechKey
-	reported  *mcptt.Position
-	reporting loop.Timer
+	published [2]string // the p-id of our own last affiliations, and that of the last that we were told of
+	aliases   aliases
+	locator   locator
 }
 
 // A party is whom calls are with: one of the user's groups, or another user.
 type party struct {
 	name        string
-	private     *Calling // nil for one of the user's groups
-	meeting     string   // the session type, if it is a group all the same
+	private     *Calling           // nil for one of the user's groups
+	meeting     string             // the session type, if it is a group all the same
+	kind        string             // the session type, if it is a private call but not a plain one
+	overheard   bool               // our user is listened to
+	info        mcptt.Info         // whatever more the first request says
+	outcome     func(success bool) // for the user who has asked for the call
 	invited     []string
-	criteria    string
 	prearranged bool // as far as is known
 	affiliated  bool
+	left        bool // at another user's request
 	muted       bool
 	reported    *Event     // Available or Unavailable, as last told
 	key         *speechKey // unless it is one of the user's groups
@@ -91,7 +102,7 @@ func (g *party) sessionType() string {
 	case g.meeting != "":
 		return g.meeting
 	case g.private != nil:
-		return mcptt.Private
+		return cmp.Or(g.kind, mcptt.Private)
 	case g.prearranged:
 		return mcptt.Prearranged
 	}
@@ -106,6 +117,7 @@ func Start(config Config) (*Client, error) {
 	}
 	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN(), regroups: map[string]bool{}}
 	c.keys, c.groupKeys = &keys{watched: map[string]bool{}}, map[string]*speechKey{}
+	c.aliases.wanted = config.Aliases
 	endpoint.Guard(guard{c})
 	for _, name := range config.Groups {
 		c.groups = append(c.groups, &party{name: name})
@@ -146,9 +158,17 @@ func (c *Client) Close() {
 // Select chooses the group to talk on, by its place in Config. All are heard.
 func (c *Client) Select(index int) {
 	c.loop.Post(func() {
-		c.selected = c.groups[index]
+		c.choose(c.groups[index])
 		c.retune()
 	})
+}
+
+// choose also goes back into a group that another user has taken this one out of.
+func (c *Client) choose(g *party) {
+	if c.selected = g; g.left {
+		g.left = false
+		c.publishGroups(nil)
+	}
 }
 
 // Mute keeps a group off the speaker, unless somebody there is in danger.
@@ -159,14 +179,6 @@ func (c *Client) Mute(index int, muted bool) {
 	})
 }
 
-// Locate sets the position that is reported, and goes with the next alert.
-func (c *Client) Locate(p *mcptt.Position) {
-	c.loop.Post(func() {
-		c.config.Position = p
-		c.reportPosition()
-	})
-}
-
 // notify also tunes, since whatever bears on that is news to the user as well.
 func (c *Client) notify(e Event) {
 	c.retune()
@@ -174,11 +186,19 @@ func (c *Client) notify(e Event) {
 }
 
 func (c *Client) tell(g *party, e Event) {
-	e.Group, e.Private, e.AdHoc = g.name, g.private != nil, g.meeting != ""
-	c.notify(e)
+	if e.Group, e.Private, e.AdHoc, e.Ambient = g.name, g.private != nil, g.meeting != "", g.kind == mcptt.Ambient; !g.hidden() {
+		c.notify(e)
+	}
 }
 
 func (c *Client) idOf(g *party) string { return mcptt.ID(g.name, c.link.Domain()) }
+
+func (c *Client) idsOf(names ...string) (ids []string) {
+	for _, name := range names {
+		ids = append(ids, mcptt.ID(name, c.link.Domain()))
+	}
+	return ids
+}
 
 func (c *Client) nameOf(id string) string { return mcptt.Name(id, c.link.Domain()) }
 
@@ -196,8 +216,8 @@ func (c *Client) groupIn(info mcptt.Info) *party {
 }
 
 func (c *Client) leaveAll(why string) {
-	c.online, c.reported = false, nil
-	c.reporting.Stop()
+	c.online = false
+	c.locator.reset()
 	clear(c.regroups)
 	c.reopen.Stop()
 	c.forget.Stop()
@@ -210,7 +230,7 @@ func (c *Client) leaveAll(why string) {
 		if g.call != nil {
 			g.call.close()
 		}
-		g.reported = nil
+		g.reported, g.left, g.outcome = nil, false, nil
 		g.rejoin.Stop()
 		g.suspend()
 		c.publish(g)

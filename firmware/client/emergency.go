@@ -24,7 +24,7 @@ func (c *Client) Raise(u mcptt.Urgency, private, talk bool) {
 		if private {
 			g = c.private
 		}
-		if g == nil {
+		if g == nil || g.kind == mcptt.Ambient {
 			return
 		}
 		if g.raise(u); talk {
@@ -141,11 +141,14 @@ func (c *Client) holdOff(g *party) { g.retry.Start(c.loop, repeatTime, func() { 
 // withRequest adds the mcptt-info of a request for the party, with what r, if not
 // nil, asks (6.2.8.1.1 to 6.2.8.1.3, 6.2.8.1.9, 6.2.8.1.11 and 6.2.8.1.12).
 func (c *Client) withRequest(content dialog.Content, g *party, r *request) dialog.Content {
-	info, priority := mcptt.Info{SessionType: g.sessionType(), ClientID: c.id}, g.urgency
+	info, priority := mcptt.Info{}, g.urgency
 	if g.private == nil {
 		info.RequestURI = c.idOf(g)
 	} else if g.call == nil || !g.call.up {
-		info.Criteria = g.criteria
+		info = g.info
+	}
+	if info.SessionType, info.ClientID = g.sessionType(), c.id; len(c.aliases.wanted) == 1 && g.private != nil { // a group may be bound to another
+		info.Alias = c.idsOf(c.aliases.wanted...)[0]
 	}
 	if r == nil && priority == mcptt.Normal {
 		return info.On(content)
@@ -295,29 +298,20 @@ func (c *Client) informed(g *party, info mcptt.Info) {
 	c.advance(g)
 }
 
-// message takes an alert, its cancellation, a receipt, or a group's urgency (12.1.1.3).
-func (c *Client) message(r *dialog.Request) error {
-	if r.Part(mcptt.RegroupType) != nil {
-		return c.regrouped(r)
-	}
-	info, err := mcptt.InfoOf(r.Content)
-	if err != nil {
-		return err
-	}
-	r.Respond(200, dialog.Content{})
+// alarmed takes an alert, its cancellation, a receipt, or a group's urgency (12.1.1.3).
+func (c *Client) alarmed(info mcptt.Info, place *mcptt.Position) {
 	for _, g := range c.groups {
 		if id := cmp.Or(info.CallingGroup, info.RequestURI); id != c.idOf(g) && (info.AlertReceived != mcptt.True || info.CallingGroup != "") {
 			continue
 		}
 		if info.Alert != "" {
-			c.alertMessage(g, info, mcptt.PositionOf(r.Content))
+			c.alertMessage(g, info, place)
 		}
 		if info.Emergency != "" || info.ImminentPeril != "" {
 			c.observeOutsideCall(g, info)
 		}
 		c.advance(g)
 	}
-	return nil
 }
 
 func (c *Client) alertMessage(g *party, info mcptt.Info, place *mcptt.Position) {

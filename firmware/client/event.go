@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -27,8 +28,14 @@ const (
 	Revoked // the grant ended early
 	Hearing // someone else has the floor
 	Quiet
-	Changed   // the Condition
-	Forbidden // an emergency, an alert or a cancellation
+	Changed    // the Condition
+	Forbidden  // an emergency, an alert or a cancellation
+	Asked      // by another User, for a Service
+	Answered   // our own request of a User has come to an end, with Why if it has failed
+	Redirected // the private call goes on with another user
+	Aliased    // the user's functional aliases are known anew, or Why not
+	Entered    // a group's area, or with no group an emergency alert area
+	Exited
 )
 
 // An Event is something that the user should know.
@@ -36,25 +43,40 @@ type Event struct {
 	Kind      Kind
 	Group     string // as in Config; or the other user of a private call
 	Private   bool
-	AdHoc     bool   // with Private: the call is a group's that is not among the user's
-	Talker    string // Hearing: a name, or else a URI
-	Position  int    // Queued
-	Frames    int    // Sent and Revoked: how many went out
+	AdHoc     bool     // with Private: the call is a group's that is not among the user's
+	Ambient   bool     // with Private: it is ambient listening
+	Talker    string   // Hearing: a name, or else a URI
+	Alias     string   // Hearing: that the talker talks as
+	Aliases   []string // Aliased
+	User      string
+	Service   mcptt.Service
+	Position  int // Queued
+	Frames    int // Sent and Revoked: how many went out
 	Why       string
 	Condition *Condition // Changed
 }
 
+var askedWords = map[mcptt.Service]string{
+	mcptt.CallBack: "asks you to call back", mcptt.CancelCallBack: "no longer asks you to call back", mcptt.SelectGroup: "has selected this group for you",
+	mcptt.RemotePrivateCall: "has started a private call for you", mcptt.RemoteGroupCall: "has started a call for you",
+}
+
 // String puts the event into words.
 func (e Event) String() string {
+	area := map[bool]string{true: "an alert area", false: "its area"}[e.Group == ""]
 	words := map[Kind]string{
 		Online: "logged on", Offline: e.Why, Rejected: e.Why,
 		Available: "ready", Unavailable: e.Why, Ringing: "ringing", Joined: "in the call", Left: strings.TrimSuffix("the call has ended: "+e.Why, ": "),
 		Queued:  fmt.Sprint("queued, in place ", e.Position),
 		Granted: "floor granted", Sent: fmt.Sprintf("sent %d frames", e.Frames),
 		Refused: "floor refused: " + e.Why, Revoked: fmt.Sprintf("cut off after %d frames: %s", e.Frames, e.Why),
-		Hearing: e.Talker + " is talking", Quiet: "floor idle", Changed: fmt.Sprint(e.Condition), Forbidden: e.Why,
+		Hearing: strings.TrimSuffix(e.Talker+" is talking as "+e.Alias, " as "), Quiet: "floor idle", Changed: fmt.Sprint(e.Condition), Forbidden: e.Why,
+		Asked: e.User + " " + askedWords[e.Service], Answered: cmp.Or(e.Why, strings.TrimSuffix("done for "+e.User, " for ")), Redirected: "sent on by " + e.User,
+		Aliased: cmp.Or(e.Why, "aliases: "+cmp.Or(strings.Join(e.Aliases, ", "), "none")), Entered: "entered " + area, Exited: "left " + area,
 	}[e.Kind]
 	switch {
+	case e.Ambient:
+		return "ambient listening with " + e.Group + ": " + words
 	case e.AdHoc:
 		return "ad hoc call with " + e.Group + ": " + words
 	case e.Private:

@@ -18,7 +18,9 @@ const (
 // joined, while a prearranged group calls its members. Asking to join does no
 // harm to the latter, and warning 117 tells them apart.
 func (c *Client) listenTo(g *party) {
-	if c.advance(g); c.online && g.call == nil && !g.prearranged {
+	if c.advance(g); g.left {
+		c.report(g, "another user has taken you out of it; select it to go back")
+	} else if c.online && g.call == nil && !g.prearranged {
 		c.originate(g, nil)
 	}
 }
@@ -26,7 +28,7 @@ func (c *Client) listenTo(g *party) {
 // originate is 10.1.1.2.1.1, 10.1.2.2.1.1 and 11.1.1.2.1.1, and their likes on a
 // pre-established session. r, if not nil, is an urgency to declare with it.
 func (c *Client) originate(g *party, r *request) {
-	if c.awaitsKeys(g) {
+	if c.awaitsKeys(g) || g.private != nil && g.rejoin.Running() { // it is being forwarded
 		return
 	}
 	b := c.freeSession(g)
@@ -41,13 +43,16 @@ func (c *Client) originate(g *party, r *request) {
 	k := c.newCall(g, b)
 	k.outgoing = true
 	content := mcptt.RequiringTags(mcptt.FromClient()).With("P-Preferred-Identity", "<"+c.link.User()+">")
-	if k.sessionType == mcptt.Private {
-		if content, k.duplex = g.private.Mode.On(content), c.config.Duplex; k.duplex {
+	if mcptt.IsPrivate(k.sessionType) {
+		if content, k.duplex = g.private.Mode.On(content), c.config.Duplex && g.kind != mcptt.Ambient; k.duplex {
 			b.local.Floor = netip.AddrPort{}
 		}
 	}
+	if g.kind == mcptt.Ambient {
+		b.local.Direction = map[bool]mcptt.Direction{true: mcptt.SendOnly, false: mcptt.RecvOnly}[g.overheard]
+	}
 	if key := k.protection(); key != nil && !b.pre {
-		if b.local.Formats, b.local.Secure = mcptt.Offer(true).Formats, true; k.sessionType == mcptt.Private {
+		if b.local.Formats, b.local.Secure = mcptt.Offer(true).Formats, true; mcptt.IsPrivate(k.sessionType) {
 			b.local.Key = key.message
 		}
 	}
@@ -65,7 +70,9 @@ func (c *Client) originate(g *party, r *request) {
 				k.ended(mcptt.Refuse(488, "%v", err))
 				return
 			}
-			k.responded(r, ok)
+			if k.responded(r, ok); g.kind == mcptt.FirstToAnswer && g.key != nil {
+				c.openAnswerKey(g, b.remote.Key)
+			}
 			k.begin()
 		},
 		Request: b.request,
@@ -84,6 +91,12 @@ func (k *call) responded(r *request, m *dialog.Message) {
 	info, _ := mcptt.OptionalInfoOf(m.Content)
 	if g.meeting != "" && info.CallingGroup != "" {
 		g.name = c.nameOf(info.CallingGroup)
+	}
+	if g.kind == mcptt.FirstToAnswer && info.CalledParty != "" {
+		g.name = c.nameOf(info.CalledParty)
+	}
+	if m.Status == 300 && g.private != nil && g.info.CalledAlias == "" {
+		k.holder = info.RequestURI
 	}
 	if g.meeting == mcptt.AdHoc && info.Preconfigured != "" {
 		c.borrow(g, info.Preconfigured)
@@ -109,14 +122,17 @@ func (c *Client) invited(r *dialog.Request) error {
 	if err != nil {
 		return err
 	}
-	if info.SessionType != mcptt.Private {
+	private := mcptt.IsPrivate(info.SessionType)
+	if !private {
 		info.CallingGroup = cmp.Or(info.CallingGroup, info.RequestURI)
 	}
 	switch {
-	case offer.Secure && c.config.GroupKeysOnly && c.groupIn(info) == nil:
+	case offer.Secure && c.config.GroupKeysOnly && c.groupIn(info) == nil,
+		private && info.SessionType != mcptt.Private && c.config.Unattended,
+		info.SessionType == mcptt.Ambient && info.AmbientType != mcptt.LocalInit && (!c.config.Ambient || c.burst != nil):
 		return mcptt.Declined.Refusal()
-	case info.SessionType == mcptt.Private && (offer.Key != nil || offer.Secure):
-		return c.openPrivateKey(r, offer.Key, info.CallingUser, func(key *speechKey) error { return c.take(r, info, offer, key) })
+	case private && (offer.Key != nil || offer.Secure):
+		return c.calleeKey(r, info, offer.Key, func(key *speechKey) error { return c.take(r, info, offer, key) })
 	}
 	return c.take(r, info, offer, nil)
 }
@@ -147,9 +163,12 @@ func (c *Client) take(r *dialog.Request, info mcptt.Info, offer mcptt.Media, key
 	c.publish(g)
 	k.accept = func() {
 		k.accept = nil
+		if g.kind == mcptt.FirstToAnswer && key != nil {
+			b.key = key.message
+		}
 		b.session.Accept(b.answer(offer))
 	}
-	if mode := mcptt.AnswerModeOf(r.Content); g.private != nil && (mode == mcptt.ManualAnswer && g.meeting == "" || c.config.ManualAnswer && mode != mcptt.ForcedAnswer) {
+	if mode := mcptt.AnswerModeOf(r.Content); g.private != nil && !g.hidden() && (mode.Rings() && g.meeting == "" || c.config.ManualAnswer && mode != mcptt.ForcedAnswer) {
 		b.session.Progress(180, dialog.Content{})
 		c.tell(g, Event{Kind: Ringing})
 	} else {
@@ -161,7 +180,7 @@ func (c *Client) take(r *dialog.Request, info mcptt.Info, offer mcptt.Media, key
 // calledBy returns the party of an incoming call, with any call of its own ended.
 func (c *Client) calledBy(info mcptt.Info, withFloor bool) (*party, error) {
 	g := c.groupIn(info)
-	if info.SessionType == mcptt.Private || info.SessionType == mcptt.AdHoc || g == nil && c.regroups[info.CallingGroup] {
+	if mcptt.IsPrivate(info.SessionType) || info.SessionType == mcptt.AdHoc || g == nil && c.regroups[info.CallingGroup] {
 		return c.calledPrivately(info, withFloor)
 	} else if g == nil {
 		return nil, mcptt.Declined.Refusal()
@@ -190,7 +209,11 @@ func (k *call) ended(refusal *mcptt.Refusal) {
 		k.bearer.rest(refusal.Status == 481)
 		g.retry.Stop()
 		c.again(g)
-	case g.private != nil && wasUp:
+	case k.holder != "":
+		c.redirect(g, k.holder, mcptt.Info{CalledAlias: c.idOf(g), Transferred: g.info.Transferred, Forwarded: g.info.Forwarded})
+	case g.private != nil && refusal.Warning == mcptt.CallForwarded:
+		g.rejoin.Start(c.loop, forwardTime, func() { c.endPrivate(refusal.Error()) })
+	case g.private != nil && (wasUp || !k.outgoing && g.kind == mcptt.FirstToAnswer):
 		c.endPrivate("")
 	case g.private != nil:
 		c.endPrivate(refusal.Error())
@@ -211,6 +234,9 @@ func (k *call) ended(refusal *mcptt.Refusal) {
 		}
 	default:
 		c.failed(g, refusal.Error())
+	}
+	if g.private == nil {
+		g.conclude(false)
 	}
 	c.advance(g) // a press that crossed the end of the call starts the next
 }
@@ -243,7 +269,7 @@ func (c *Client) report(g *party, problem string) {
 	if problem == "" {
 		e.Kind = Available
 	}
-	if c.online && g.private == nil && (g.reported == nil || *g.reported != e) {
+	if c.online && g.private == nil && (g.reported == nil || g.reported.Why != problem) {
 		g.reported = &e
 		c.tell(g, e)
 	}

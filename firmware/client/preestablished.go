@@ -65,7 +65,7 @@ func (b *bearer) lost(cause *mcptt.Refusal) {
 // freeSession returns nil for a call that a session cannot serve well: it has
 // floor control, and gives no reason when a call that has rung is declined.
 func (c *Client) freeSession(g *party) *bearer {
-	if g.private != nil && (c.config.Duplex || g.key != nil || g.meeting != "" || g.private.Mode == mcptt.ManualAnswer) {
+	if g.private != nil && (c.config.Duplex || g.key != nil || g.meeting+g.kind != "" || g.private.Mode.Rings()) {
 		return nil
 	}
 	for _, b := range c.sessions {

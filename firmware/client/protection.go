@@ -44,7 +44,7 @@ func (c *Client) groupKey(id string) *speechKey {
 
 // keyOf is nil for a party whose calls are not protected.
 func (c *Client) keyOf(g *party) *speechKey {
-	if k := c.groupKeys[c.idOf(g)]; g.key == nil && g.sessionType() != mcptt.Private && k != nil && k.protected {
+	if k := c.groupKeys[c.idOf(g)]; g.key == nil && !mcptt.IsPrivate(g.sessionType()) && k != nil && k.protected {
 		return k
 	}
 	return g.key
@@ -53,6 +53,9 @@ func (c *Client) keyOf(g *party) *speechKey {
 // awaitsKeys reports that no call can be made yet. keysChanged then tries again.
 func (c *Client) awaitsKeys(g *party) bool {
 	k := c.keyOf(g)
+	if g.kind == mcptt.FirstToAnswer { // whose key comes with the answer
+		k = nil
+	}
 	if g.waited = (k != nil || c.link.Protected()) && !c.keys.shared || k != nil && !k.usable(); g.waited && k != nil && k.speech == nil {
 		c.makePrivateKey(g)
 	}
@@ -132,7 +135,21 @@ func (c *Client) forgetKeys() {
 	}
 }
 
-// makePrivateKey is the caller's part of TS 33.180 7.2.2.
+// sealKey and openKey are the two ends of TS 33.180 7.2.2. They are slow.
+func sealKey(identity *mikey.Identity, to string, caller bool) speechKey {
+	pck := mikey.NewKey(mikey.PCK)
+	message := identity.Seal(pck, to)
+	return speechKey{speech: protect.ForPrivate(pck, caller), protected: true, message: message, opened: message}
+}
+
+func openKey(identity *mikey.Identity, message []byte, from string, caller bool) (speechKey, error) {
+	pck, err := identity.Open(message, from, mikey.PCK)
+	if err != nil {
+		return speechKey{}, mcptt.MIKEYFailed.Refusal()
+	}
+	return speechKey{speech: protect.ForPrivate(pck, caller), protected: true, message: message, opened: message}, nil
+}
+
 func (c *Client) makePrivateKey(g *party) {
 	k, identity, callee := g.key, c.keys.identity, c.idOf(g)
 	if k.opening || identity == nil {
@@ -140,28 +157,49 @@ func (c *Client) makePrivateKey(g *party) {
 	}
 	k.opening = true
 	c.work(func() func() {
-		pck := mikey.NewKey(mikey.PCK)
-		message := identity.Seal(pck, callee)
+		made := sealKey(identity, callee, true)
 		return func() {
-			k.speech, k.message, k.opened = protect.ForPrivate(pck, true), message, message
+			*k = made
 			c.keysChanged()
 		}
 	})
 }
 
-// openPrivateKey is the callee's. then is not called once the caller has given up.
-func (c *Client) openPrivateKey(r *dialog.Request, message []byte, caller string, then func(*speechKey) error) error {
+// openAnswerKey is for the caller of a first-to-answer call.
+func (c *Client) openAnswerKey(g *party, message []byte) {
+	k, identity, callee := g.key, c.keys.identity, c.idOf(g)
+	c.work(func() func() {
+		opened, err := openKey(identity, message, callee, true)
+		return func() {
+			if err == nil {
+				*k = opened
+				c.keysChanged()
+			} else if c.private == g && g.call != nil {
+				g.call.bearer.session.EndWith(mcptt.Released(mcptt.KeyFailed).Extra)
+				c.endPrivate(err.Error())
+			}
+		}
+	})
+}
+
+// calleeKey opens the caller's, or makes one for a first-to-answer call. then is not called once
+// the caller has given up.
+func (c *Client) calleeKey(r *dialog.Request, info mcptt.Info, message []byte, then func(*speechKey) error) error {
 	identity := c.keys.identity
 	if identity == nil {
 		return mcptt.MIKEYFailed.Refusal()
 	}
 	c.work(func() func() {
-		pck, err := identity.Open(message, caller, mikey.PCK)
+		var key speechKey
+		var err error
+		if info.SessionType == mcptt.FirstToAnswer {
+			key = sealKey(identity, info.CallingUser, false)
+		} else {
+			key, err = openKey(identity, message, info.CallingUser, false)
+		}
 		return func() {
-			if err != nil {
-				err = mcptt.MIKEYFailed.Refusal()
-			} else if !r.Answered() {
-				err = then(&speechKey{speech: protect.ForPrivate(pck, false), protected: true, message: message, opened: message})
+			if err == nil && !r.Answered() {
+				err = then(&key)
 			}
 			if err != nil {
 				r.Respond(mcptt.Response(err))
@@ -181,7 +219,7 @@ func (k *call) protection() *speechKey {
 
 // expectKey is for a group's call that shows itself to be protected before we are told.
 func (k *call) expectKey() {
-	if c, g := k.client, k.party; k.protection() == nil && g.sessionType() != mcptt.Private && g.meeting != mcptt.AdHoc {
+	if c, g := k.client, k.party; k.protection() == nil && !mcptt.IsPrivate(g.sessionType()) && g.meeting != mcptt.AdHoc {
 		k.key = c.groupKey(c.idOf(g))
 		c.watchKeys(c.idOf(g))
 	}
@@ -191,10 +229,11 @@ func (k *call) expectKey() {
 func (k *call) open(packet []byte) []byte {
 	if k.protection() == nil {
 		return packet
-	} else if k.key.speech == nil {
-		return nil
 	}
-	plain, err := k.key.speech.Open(packet)
+	plain, err := []byte(nil), protect.ErrNoKey
+	if k.key.speech != nil {
+		plain, err = k.key.speech.Open(packet)
+	}
 	if errors.Is(err, protect.ErrNoKey) {
 		k.held = append(k.held[max(0, len(k.held)+1-maxHeld):], bytes.Clone(packet))
 	}

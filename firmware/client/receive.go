@@ -9,21 +9,43 @@ import (
 	"keyup/firmware/dialog"
 	"keyup/firmware/mcptt"
 	"keyup/media/amrwb"
+	"keyup/media/floor"
 	"keyup/media/jitter"
+	"keyup/media/tone"
 )
 
 // holdTime is how long a call that has fallen silent keeps the speaker.
 const holdTime = 400 * time.Millisecond
 
-// A speaker plays one call at a time.
+// A speaker plays one call at a time, with all who talk in it.
 type speaker struct {
 	source  *call // the loop's, like heardAt
 	heardAt time.Time
 
-	mu     sync.Mutex // between the loop and the sound card's goroutine
-	buffer jitter.Buffer
+	mu    sync.Mutex // between the loop and the sound card's goroutine
+	lanes [floor.MaxTalkers]lane
 
-	decoder *amrwb.Decoder // Hear's own
+	decoders [floor.MaxTalkers]*amrwb.Decoder // Hear's own
+}
+
+// A lane is one talker's. Where the floor is not shared, they take turns in the first.
+type lane struct {
+	buffer  jitter.Buffer
+	ssrc    uint32
+	heardAt time.Time
+}
+
+// laneFor gives a new talker the one that has been quiet for longest.
+func (s *speaker) laneFor(k *call, ssrc uint32) *lane {
+	best := &s.lanes[0]
+	for i := 0; i < len(s.lanes) && k.floor.Shared(); i++ {
+		if l := &s.lanes[i]; l.ssrc == ssrc {
+			return l
+		} else if l.heardAt.Before(best.heardAt) {
+			best = l
+		}
+	}
+	return best
 }
 
 // receiveSpeech plays speech even if it comes before its Floor Taken.
@@ -46,13 +68,15 @@ func (k *call) hear(datagram []byte) {
 }
 
 // claim orders calls for the speaker: by urgency, then a private call, then the
-// selected group.
+// selected group. Ambient listening never pauses, and so comes last.
 func (c *Client) claim(k *call) int {
 	claim := 3 * int(k.party.urgency)
-	switch k.party {
-	case c.private:
+	switch {
+	case k.party.kind == mcptt.Ambient:
+		claim--
+	case k.party == c.private:
 		claim += 2
-	case c.selected:
+	case k.party == c.selected:
 		claim++
 	}
 	return claim
@@ -81,7 +105,7 @@ func (c *Client) retune() {
 	}
 	var best tuning
 	for _, g := range append([]*party{c.private}, c.groups...) {
-		if g == nil || g.call == nil || g.call.talker == "" || !c.audible(g) {
+		if g == nil || g.call == nil || g.call.talker == "" || !c.audible(g) || g.call.floor.State() == floor.HasPermission { // the mix has its own voice
 			continue
 		}
 		k := g.call
@@ -110,11 +134,13 @@ func (c *Client) scan(k *call, p *amrwb.Packet) {
 	s.source, s.heardAt = k, now
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if taken {
-		s.buffer.Flush()
+	for i := 0; i < len(s.lanes) && taken; i++ {
+		s.lanes[i].buffer.Flush()
 	}
+	l := s.laneFor(k, p.RTP.SSRC)
+	l.ssrc, l.heardAt = p.RTP.SSRC, now
 	for i := range p.Frames {
-		s.buffer.Push(now, p.RTP.SSRC, p.RTP.Timestamp+uint32(i*amrwb.FrameSamples), &p.Frames[i])
+		l.buffer.Push(now, p.RTP.SSRC, p.RTP.Timestamp+uint32(i*amrwb.FrameSamples), &p.Frames[i])
 	}
 }
 
@@ -125,30 +151,49 @@ func (s *speaker) end(k *call) {
 	s.source = nil
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.buffer.End()
+	for i := range s.lanes {
+		s.lanes[i].buffer.End()
+	}
+}
+
+// finish is end for one of several talkers.
+func (s *speaker) finish(k *call, ssrc uint32) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if l := s.laneFor(k, ssrc); s.source == k && l.ssrc == ssrc {
+		l.buffer.End()
+	}
 }
 
 // Hear gives the speaker's next frame, and reports whether it is speech rather
 // than silence. One goroutine must call it every 20 ms.
-func (c *Client) Hear(pcm *amrwb.PCM) bool {
+func (c *Client) Hear(pcm *amrwb.PCM) (speech bool) {
 	s := &c.speaker
-	s.mu.Lock()
-	frame, first := s.buffer.Pull(time.Now())
-	s.mu.Unlock()
-	if frame == nil {
-		*pcm = amrwb.PCM{}
-		return false
+	*pcm = amrwb.PCM{}
+	for i := range s.lanes {
+		s.mu.Lock()
+		frame, first := s.lanes[i].buffer.Pull(time.Now())
+		s.mu.Unlock()
+		if frame == nil {
+			continue
+		}
+		if speech = true; first { // so that nothing of the last talker colours this one
+			s.decoders[i] = amrwb.NewDecoder()
+		}
+		var voice amrwb.PCM
+		s.decoders[i].Decode(frame, &voice)
+		tone.Mix(pcm, voice[:])
 	}
-	if first { // so that nothing of the last talker colours this one
-		s.decoder = amrwb.NewDecoder()
-	}
-	s.decoder.Decode(frame, pcm)
-	return true
+	return speech
 }
 
 // Reception counts the frames heard since the start.
-func (c *Client) Reception() jitter.Stats {
+func (c *Client) Reception() (sum jitter.Stats) {
 	c.speaker.mu.Lock()
 	defer c.speaker.mu.Unlock()
-	return c.speaker.buffer.Stats
+	for i := range c.speaker.lanes {
+		s := c.speaker.lanes[i].buffer.Stats
+		sum.Played, sum.Lost, sum.Discarded = sum.Played+s.Played, sum.Lost+s.Lost, sum.Discarded+s.Discarded
+	}
+	return sum
 }

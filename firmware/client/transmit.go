@@ -37,10 +37,11 @@ type burst struct {
 const noConnection = "there is no connection to the node"
 
 // Press asks for the floor, starting a call if need be: in the private call if there
-// is one, unless the user is in danger in the selected group; else in that group.
+// is one, unless the user is in danger in the selected group; else in that group. It ends
+// any listening to the user.
 func (c *Client) Press() {
 	c.loop.Post(func() {
-		if c.private != nil && (c.selected == nil || c.selected.wish == mcptt.Normal) {
+		if c.private != nil && c.private.kind != mcptt.Ambient && (c.selected == nil || c.selected.wish == mcptt.Normal) {
 			c.press(c.private)
 		} else {
 			c.press(c.selected)
@@ -54,7 +55,12 @@ func (c *Client) press(g *party) {
 		b.keyUp = false // the last one is still draining: carry on with it
 		return
 	}
-	c.endBurst("another group was selected")
+	if c.endBurst("another group was selected"); c.private != nil && c.private.overheard {
+		c.endPrivate("")
+	}
+	if g != nil && g.left { // who wants to talk there wants to be there
+		c.choose(g)
+	}
 	if !c.online || g == nil {
 		c.notify(Event{Kind: Refused, Why: noConnection})
 		return
@@ -84,6 +90,27 @@ func (c *Client) Release() {
 			} else {
 				c.transmit(b)
 			}
+		}
+	})
+}
+
+// Overhear takes the microphone's next frame, whatever the key. It goes nowhere, unless the
+// user is being listened to.
+func (c *Client) Overhear(pcm amrwb.PCM) {
+	c.loop.Post(func() {
+		if c.private == nil || !c.private.overheard || c.private.call == nil || !c.private.call.up {
+			return
+		}
+		switch k := c.private.call; {
+		case k.floor.State() != floor.HasPermission:
+			k.floor.Press(time.Now())
+			k.applyFloor()
+		case k.protection() == nil || k.key.usable():
+			first := k.encoder == nil
+			if first {
+				k.encoder = amrwb.NewEncoder()
+			}
+			k.sendSpeech(k.encoder.Encode(&pcm, k.bearer.remote.Formats[0].Mode()), first)
 		}
 	})
 }

@@ -47,7 +47,7 @@ type board struct {
 
 type boardGroup struct {
 	incident.Party
-	Talker       incident.Party   `json:"talker,omitzero"`
+	Talkers      []talker         `json:"talkers"`
 	Queue        []incident.Party `json:"queue"`
 	Present      []incident.Party `json:"present"`
 	PresentCount int              `json:"present_count"`
@@ -57,6 +57,11 @@ type boardGroup struct {
 	Protected    bool             `json:"protected,omitempty"`
 	OpenTo       []string         `json:"open_to,omitempty"`
 	Patch        string           `json:"patch,omitempty"`
+}
+
+type talker struct {
+	incident.Party
+	Alias incident.Party `json:"alias,omitzero"`
 }
 
 // facts are what a board is made of. Most stay the very same until they change, and
@@ -113,24 +118,29 @@ func (f facts) board() board {
 			b.Alarms = append(b.Alarms, a.Show(f.set))
 		}
 	}
-	parties := func(ids []string) []incident.Party {
-		all := make([]incident.Party, len(ids))
-		for i, id := range ids {
-			all[i] = monitor.Party(f.set, id)
-		}
-		return all
-	}
 	ids := slices.DeleteFunc(slices.Sorted(maps.Keys(f.set.Groups)), func(id string) bool { return f.set.Groups[id].IsPatch() || f.set.Groups[id].PreconfiguredOnly })
 	for _, id := range f.shown(ids) {
 		g, floor, present := f.set.Groups[id], cmp.Or(f.floors[id], &controlling.Floor{}), f.present[id]
+		talkers := []talker{}
+		for _, t := range floor.Talkers {
+			talkers = append(talkers, talker{monitor.Party(f.set, t.User), monitor.Party(f.set, t.Alias)})
+		}
 		b.Groups = append(b.Groups, boardGroup{
-			Party: monitor.Party(f.set, id), Talker: monitor.Party(f.set, floor.Talker), Queue: parties(floor.Queue),
-			Present: parties(present[:min(len(present), maxPresent)]), PresentCount: len(present), Members: len(g.Members), Recorded: g.Record, Disabled: g.Disabled,
+			Party: monitor.Party(f.set, id), Talkers: talkers, Queue: parties(f.set, floor.Queue),
+			Present: parties(f.set, present[:min(len(present), maxPresent)]), PresentCount: len(present), Members: len(g.Members), Recorded: g.Record, Disabled: g.Disabled,
 			Patch: mcptt.Name(g.Into, f.set.Domain), Protected: f.set.Protects(g), OpenTo: f.openTo(g),
 		})
 	}
 	b.More, b.Patches = len(ids)-len(b.Groups), f.patches()
 	return b
+}
+
+func parties(set *document.Set, ids []string) []incident.Party {
+	all := make([]incident.Party, len(ids))
+	for i, id := range ids {
+		all[i] = monitor.Party(set, id)
+	}
+	return all
 }
 
 // openTo is where a group's protection ends on this node: at its own gateways and recorder,

@@ -17,8 +17,11 @@ import (
 	"keyup/firmware/https"
 	"keyup/firmware/incident"
 	"keyup/firmware/monitor"
+	"keyup/firmware/server/alias"
 	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/link"
+	"keyup/firmware/server/location"
+	"keyup/firmware/server/participating"
 	"keyup/firmware/server/regroup"
 )
 
@@ -36,6 +39,9 @@ type Config struct {
 	Browsers  *browser.Server
 	Links     *link.Links
 	Regroups  *regroup.Service
+	Aliases   *alias.Registry
+	Places    *location.Tracker
+	Clients   *participating.Function
 	// Health may take seconds, when the node is in trouble.
 	Health  func() any
 	Metrics func(io.Writer)
@@ -83,6 +89,9 @@ func Routes() []Route {
 		{"POST /api/alarms/{number}/acknowledge", access.Watch, (*Console).acknowledge},
 		{"POST /api/alarms/{number}/cancel", access.Cancel, (*Console).cancel},
 		{"POST /api/groups/{id}/cut-off", access.CutOff, (*Console).cutOff},
+		{"GET /api/crew", access.Watch, (*Console).getCrew},
+		{"POST /api/crew/{id}/locate", access.Watch, (*Console).locate},
+		{"PUT /api/aliases/{id}/holders", access.Assign, (*Console).handOver},
 		{"GET /api/log", access.Watch, (*Console).getLog},
 		{"GET /api/log.csv", access.Watch, (*Console).getICS309},
 		{"GET /api/log/{number}/sound", access.Watch, (*Console).getSound},

@@ -1,6 +1,7 @@
 package document
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -11,6 +12,7 @@ import (
 
 	"keyup/firmware/mcptt"
 	"keyup/firmware/xmltree"
+	"keyup/media/floor"
 )
 
 var (
@@ -62,6 +64,9 @@ type GroupSettings struct {
 	PreconfiguredOnly bool
 	Protected         bool
 	Gateways          []string // that may hold its key
+	Floor             floor.Mode
+	MaxTalkers        int // with floor.Multi
+	Area              *mcptt.Area
 }
 
 // A Channel is what an ICS-205 says of a group. The node keeps it only to write
@@ -99,6 +104,7 @@ type Member struct {
 	Required      bool
 	MustAffiliate bool // or no call can start
 	ReceiveOnly   bool
+	MayShare      bool // a multi-talker floor
 }
 
 // A Group is a group document (TS 24.481 7.2). It never changes once parsed.
@@ -106,7 +112,8 @@ type Group struct {
 	GroupSettings
 	Source
 	Regrouping
-	Speech bool // it is a group for MCPTT, not only for video or data
+	Speech bool         // it is a group for MCPTT, not only for video or data
+	Areas  []mcptt.Area // all, where Area is the one that a plan can state
 
 	places map[string]int // in Members
 	rules  []rule
@@ -171,6 +178,7 @@ func (m *Member) settings() []setting {
 		{"on-network-required", flag{&m.Required}},
 		{"on-network-affiliation-to-group-required", flag{&m.MustAffiliate}},
 		{"on-network-recvonly", flag{&m.ReceiveOnly}},
+		{"multi-talker-allowed", flag{&m.MayShare}},
 	}
 }
 
@@ -201,7 +209,8 @@ func ParseGroup(source Source) (*Group, error) {
 			}
 		}
 	}
-	if g.Protected, err = readProtection(service); err != nil {
+	g.Protected, err = readProtection(service)
+	if err := errors.Join(err, g.readFloor(service), g.readAreas(service)); err != nil {
 		return nil, err
 	}
 	g.Gateways = slices.Collect(strings.FieldsSeq(xmltree.Attr(service, "gateways")))
@@ -213,6 +222,35 @@ func ParseGroup(source Source) (*Group, error) {
 		g.rules = append(g.rules, readRule(e))
 	}
 	return g, g.readMembers(xmltree.Child(service, "list"))
+}
+
+const cutInTag, multiTag, talkersTag = "mcptt-on-network-audio-cut-in", "multi-talker-control", "max-number-simultaneous-talkers"
+
+// readFloor takes dual floor from an attribute of ours: the standard leaves it to local policy.
+func (g *Group) readFloor(service *xmltree.Element) error {
+	var cutIn, multi bool
+	var talkers int
+	err := readSettings(service, setting{cutInTag, &cutIn}, setting{multiTag, &multi}, setting{talkersTag, &talkers})
+	switch {
+	case multi:
+		g.Floor, g.MaxTalkers = floor.Multi, min(cmp.Or(talkers, DefaultTalkers), floor.MaxTalkers)
+	case cutIn:
+		g.Floor = floor.CutIn
+	case xmltree.Attr(service, "dual-floor") == "true":
+		g.Floor = floor.Dual
+	}
+	return err
+}
+
+// DefaultTalkers is how many share a multi-talker floor, unless the group says.
+const DefaultTalkers = 3
+
+func (s *GroupSettings) writeFloor(service *xmltree.Element) {
+	yes := map[floor.Mode]string{s.Floor: "true"}
+	groupInfoNS.Set(service, cutInTag, yes[floor.CutIn])
+	groupInfoNS.Set(service, multiTag, yes[floor.Multi])
+	keyupNS.SetAttr(service, "dual-floor", yes[floor.Dual])
+	writeSettings(groupInfoNS, service, setting{talkersTag, &s.MaxTalkers})
 }
 
 func (g *Group) readMembers(list *xmltree.Element) error {
@@ -291,6 +329,9 @@ func (s GroupSettings) Write(old *Group) (*Group, error) {
 	s.MaxDuration = orNoLimit(s.MaxDuration) // a prearranged group must have one
 	writeSettings(groupInfoNS, service, s.settings(&action)...)
 	groupInfoNS.Set(service, "preconfigured-group-use-only", map[bool]string{true: "true"}[s.PreconfiguredOnly])
+
+	s.writeFloor(service)
+	writeArea(service, s.Area, old)
 
 	ids := make([]string, len(s.Members))
 	for i, m := range s.Members {

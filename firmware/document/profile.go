@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"keyup/firmware/mcptt"
 	"keyup/firmware/xmltree"
@@ -34,15 +35,27 @@ type ProfileSettings struct {
 	Rights          map[Right]bool // holds only those granted
 	Groups          []string       // the handset's list
 	Implicit        []string       // affiliated to at log-on
+	Aliases         []string       // the handset's list
+	Forwarding      Forwarding
+}
+
+// Forwarding sends a user's private calls to another user or an alias: at once, or After so long
+// without an answer (TNP1). Without To, it is off.
+type Forwarding struct {
+	To    string
+	After time.Duration
 }
 
 // A Profile is a user profile (TS 24.484 8.3). It never changes once parsed.
 type Profile struct {
 	ProfileSettings
 	Source
-	Callees   []string          // whom the user may call without CallAnyUser
-	Callers   []string          // who may call the user without BeCalledByAnyUser
-	Dedicated map[Action]string // the one group for an urgent action, if there is one
+	Callees    []string          // whom the user may call without CallAnyUser
+	Callers    []string          // who may call the user without BeCalledByAnyUser
+	Dedicated  map[Action]string // the one group for an urgent action, if there is one
+	SelectsFor []string          // whose group the user may select without SelectForAnyUser
+
+	aliasLimits map[string]AliasLimits
 }
 
 // ParseProfile reads a user profile.
@@ -66,6 +79,7 @@ func ParseProfile(source Source) (*Profile, error) {
 	p.readTargets(common, network)
 	enabled := true
 	err = errors.Join(
+		p.Forwarding.read(xmltree.Child(network, "anyExt")),
 		readSettings(root, setting{"Status", &enabled}),
 		readSettings(common, p.commonSettings()...),
 		readSettings(xmltree.Child(common, "MCPTT-group-call"), p.callSettings()...),
@@ -91,11 +105,48 @@ func (p *Profile) readTargets(common, network *xmltree.Element) {
 		return ids
 	}
 	p.Callees, p.Callers = users(xmltree.Child(common, "PrivateCall", "PrivateCallList")), users(xmltree.Child(network, "anyExt", "IncomingPrivateCallList"))
+	extensions := xmltree.Child(network, "anyExt")
+	p.Aliases, p.SelectsFor = entries(extensions, aliasList), entries(extensions, "RemoteGroupSelectionURIList")
+	for _, entry := range xmltree.Children(xmltree.Child(extensions, aliasList), "entry") {
+		if p.aliasLimits == nil {
+			p.aliasLimits = map[string]AliasLimits{}
+		}
+		p.aliasLimits[entryID(entry)] = readAliasLimits(entry)
+	}
 	p.Dedicated = map[Action]string{}
 	for action, path := range urgentEntries() {
 		if entry := xmltree.Child(xmltree.Child(common, "MCPTT-group-call"), path...); xmltree.Attr(entry, "entry-info") == "DedicatedGroup" {
 			p.Dedicated[action] = entryID(entry)
 		}
+	}
+}
+
+const aliasList = "FunctionalAliasList"
+
+// defaultTNP1 is for a profile that gives none.
+const defaultTNP1 = 20 * time.Second
+
+func (f *Forwarding) settings(on *bool, condition *string) []setting {
+	return []setting{{"call-forwarding-on", on}, {"call-forwarding-condition", condition}, {"call-forwarding-no-answer-timeout", &f.After}, {"call-forwarding-target", &f.To}}
+}
+
+func (f *Forwarding) read(extensions *xmltree.Element) error {
+	on, condition := false, ""
+	err := readSettings(extensions, f.settings(&on, &condition)...)
+	switch f.To, f.After = mcptt.Canonical(f.To), cmp.Or(f.After, defaultTNP1); {
+	case !on || f.To == "":
+		*f = Forwarding{}
+	case condition != mcptt.NoAnswer:
+		f.After = 0
+	}
+	return err
+}
+
+func (f *Forwarding) write(network *xmltree.Element) {
+	if f.To != "" {
+		writeSettings(profileNS, profileNS.Need(network, "anyExt"), f.settings(new(true), new(map[bool]string{true: mcptt.Immediate, false: mcptt.NoAnswer}[f.After == 0]))...)
+	} else if on := xmltree.Child(network, "anyExt", "call-forwarding-on"); on != nil {
+		on.SetText("false")
 	}
 }
 
@@ -170,24 +221,34 @@ func (s ProfileSettings) Write(old *Profile) (*Profile, error) {
 			tag.SetText(s.Tags[i])
 		}
 	}
-	writeEntries(network, "MCPTTGroupInfo", s.Groups)
-	writeEntries(network, "ImplicitAffiliations", s.Implicit)
+	writeEntries(profileNS, network, "MCPTTGroupInfo", s.Groups)
+	writeEntries(profileNS, network, "ImplicitAffiliations", s.Implicit)
+	if s.Forwarding.write(network); s.Aliases != nil || xmltree.Child(network, "anyExt") != nil {
+		writeOptionalEntries(profileNS, profileNS.Need(network, "anyExt"), aliasList, s.Aliases)
+	}
 	s.writeEmergencyGroup(profileNS.Need(common, "MCPTT-group-call"))
 	s.writeRights(root)
 	return ParseProfile(xmltree.Indented(root))
 }
 
 // writeEntries gathers all entries in the first list of the name.
-func writeEntries(parent *xmltree.Element, name string, ids []string) {
-	list := profileNS.Need(parent, name)
+func writeEntries(ns xmltree.Namespace, parent *xmltree.Element, name string, ids []string) {
+	list := ns.Need(parent, name)
 	for _, other := range xmltree.Children(parent, name)[1:] {
 		for _, entry := range xmltree.Children(other, "entry") {
 			list.AddChild(entry)
 		}
 	}
-	for i, entry := range syncChildren(profileNS, list, "entry", ids, entryID) {
+	for i, entry := range syncChildren(ns, list, "entry", ids, entryID) {
 		entry.CreateAttr("index", strconv.Itoa(i+1))
-		profileNS.Set(entry, "uri-entry", ids[i])
+		ns.Set(entry, "uri-entry", ids[i])
+	}
+}
+
+// writeOptionalEntries leaves an empty list out.
+func writeOptionalEntries(ns xmltree.Namespace, parent *xmltree.Element, name string, ids []string) {
+	if ns.Flag(parent, name, len(ids) > 0); len(ids) > 0 {
+		writeEntries(ns, parent, name, ids)
 	}
 }
 

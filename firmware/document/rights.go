@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"keyup/firmware/mcptt"
 )
 
 // A Right is one of a profile's actions (TS 24.484 8.3.2.7), without "allow-".
@@ -24,6 +26,25 @@ const (
 	AutoCommencement   Right = "automatic-commencement"
 	ForceAnswer        Right = "force-auto-answer"
 
+	FirstToAnswerCalls Right = "request-first-to-answer-call"
+	AskCallBack        Right = "request-private-call-call-back"
+	CancelCallBack     Right = "cancel-private-call-call-back"
+	Transfer           Right = "call-transfer"
+	TransferToAnyUser  Right = "call-transfer-to-any-user"
+	Forward            Right = "call-forwarding"
+	ForwardByHand      Right = "call-forward-manual-input"
+	Listen             Right = "request-remote-initiated-ambient-listening"
+	BeListenedTo       Right = "request-locally-initiated-ambient-listening"
+
+	RemotePrivateCalls   Right = "request-remote-init-private-call"
+	RemoteGroupCalls     Right = "request-remote-init-group-call"
+	AffiliateOthers      Right = "request-to-affiliate-other-users"
+	RecommendAffiliation Right = "recommend-to-affiliate-other-users"
+
+	QueryAliases  Right = "query-functional-alias-other-user"
+	TakeOverAlias Right = "takeover-functional-alias-other-user"
+	BindAlias     Right = "functional-alias-binding-with-group"
+
 	EmergencyGroupCalls    Right = "emergency-group-call"
 	EmergencyPrivateCalls  Right = "emergency-private-call"
 	ImminentPerilCalls     Right = "imminent-peril-call"
@@ -39,12 +60,14 @@ const (
 	EmergencyAdHocCalls Right = "emergency-adhoc-group-call"
 	PerilAdHocCalls     Right = "imminent-peril-adhoc-group-call"
 
-	// The standard has no element for these five.
+	// The standard has no element for these.
 	PrearrangedCalls Right = "prearranged-group-call"
 	ChatCalls        Right = "chat-group-call"
 	ReadDocuments    Right = "read-documents"
 	WriteDocuments   Right = "write-documents"
 	Dispatch         Right = "dispatch"
+	SelectForAnyUser Right = "change-selected-group"
+	ExtendedFloor    Right = "extended-floor-fields"
 )
 
 // Commander is the role with the rights to act on others.
@@ -86,14 +109,14 @@ var rights = func() map[Right]rightInfo {
 			off-network-group-call-change-to-emergency`,
 		{inAnyExt, everybody}: `request-private-call-call-back cancel-private-call-call-back request-first-to-answer-call
 			to-receive-private-call-from-any-user adhoc-group-call adhoc-group-call-participation emergency-adhoc-group-call
-			imminent-peril-adhoc-group-call to-receive-non-acknowledged-users-information`,
-		{inAnyExt, commanders}: `request-remote-init-private-call request-remote-init-group-call`,
+			imminent-peril-adhoc-group-call to-receive-non-acknowledged-users-information
+			takeover-functional-alias-other-user functional-alias-binding-with-group`,
+		{inAnyExt, commanders}: `request-remote-init-private-call request-remote-init-group-call
+			call-transfer call-transfer-to-any-user call-forwarding call-forward-manual-input query-functional-alias-other-user`,
 		{inAnyExt, nobody}: `request-remote-initiated-ambient-listening request-locally-initiated-ambient-listening
-			call-transfer call-transfer-to-any-user call-forwarding call-forward-manual-input
-			query-functional-alias-other-user takeover-functional-alias-other-user functional-alias-binding-with-group
 			to-modify-adhoc-group-call-participants-info to-recv-adhoc-group-call-participants-info location-info-when-talking`,
-		{inKeyup, everybody}:  `prearranged-group-call chat-group-call`,
-		{inKeyup, commanders}: `read-documents write-documents dispatch`,
+		{inKeyup, everybody}:  `prearranged-group-call chat-group-call extended-floor-fields`,
+		{inKeyup, commanders}: `read-documents write-documents dispatch change-selected-group`,
 	} {
 		for name := range strings.FieldsSeq(names) {
 			all[Right(name)] = info
@@ -108,4 +131,9 @@ func AllRights() []Right { return slices.Sorted(maps.Keys(rights)) }
 // HeldBy reports whether users of a role have the right unless it is denied.
 func (r Right) HeldBy(role string) bool {
 	return rights[r].holders == everybody || rights[r].holders == commanders && role == Commander
+}
+
+// AmbientRight is the one that the caller needs for a type of ambient listening, or else one that nobody has.
+func AmbientRight(ambientType string) Right {
+	return map[string]Right{mcptt.RemoteInit: Listen, mcptt.LocalInit: BeListenedTo}[ambientType]
 }

@@ -2,6 +2,7 @@ package document
 
 import (
 	"errors"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -27,8 +28,9 @@ type Service struct {
 	Domain string
 	Floor  floor.ServerConfig
 	ServiceSettings
-	Priorities mcptt.Priorities
-	Private    PrivateTimes
+	Priorities     mcptt.Priorities
+	Private        PrivateTimes
+	MaxForwardings int // of one call
 }
 
 // ServiceSettings is the part of the service configuration that a plan can state.
@@ -37,7 +39,11 @@ type ServiceSettings struct {
 	// EmergencyLimit is TNG2. With zero, an emergency stands until it is cancelled.
 	EmergencyLimit time.Duration
 	MaxDevices     int // that a user may have authorised by token at once; zero is no limit
+	Aliases        []Alias
 }
+
+// Equal reports the same settings.
+func (s ServiceSettings) Equal(other ServiceSettings) bool { return reflect.DeepEqual(s, other) }
 
 // PrivateTimes are those of private calls. Zero is the default, or no limit.
 type PrivateTimes struct{ Hang, MaxWithFloor, MaxWithoutFloor, EmergencyLimit time.Duration }
@@ -87,7 +93,7 @@ func ParseService(source Source) (*Service, error) {
 	}
 	params := xmltree.Child(root, "service-configuration-params")
 	network := xmltree.Child(params, "on-network")
-	s := &Service{Source: source, Domain: xmltree.Attr(params, "domain"), Floor: floor.DefaultServerConfig()}
+	s := &Service{Source: source, Domain: xmltree.Attr(params, "domain"), Floor: floor.DefaultServerConfig(), MaxForwardings: 3}
 	err = errors.Join(
 		readSettings(xmltree.Child(network, "fc-timers-counters"), floorSettings(&s.Floor)...),
 		readSettings(xmltree.Child(network, "transmit-time"), setting{"time-limit", &s.Floor.T2}),
@@ -96,7 +102,8 @@ func ParseService(source Source) (*Service, error) {
 			setting{"group-time-limit", &s.EmergencyLimit}, setting{"private-cancel-timeout", &s.Private.EmergencyLimit}),
 		readSettings(xmltree.Child(network, "private-call"), setting{"hang-time", &s.Private.Hang},
 			setting{"max-duration-with-floor-control", &s.Private.MaxWithFloor}, setting{"max-duration-without-floor-control", &s.Private.MaxWithoutFloor}),
-		readSettings(xmltree.Child(network, "anyExt"), setting{"max-simultaneous-authorizations", &s.MaxDevices}),
+		readSettings(xmltree.Child(network, "anyExt"), setting{"max-simultaneous-authorizations", &s.MaxDevices}, setting{"max-immediate-forwardings", &s.MaxForwardings}),
+		s.readAliases(xmltree.Child(network, "anyExt")),
 		readSettings(xmltree.Child(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...))
 	// A repeating timer of zero would flood the network, and T1 or T2 end all speech.
 	const shortest = 100 * time.Millisecond
@@ -119,7 +126,7 @@ func WriteService(old *Service, domain string, s ServiceSettings) (*Service, err
 	switch {
 	case old == nil:
 		root = newServiceTree()
-	case old.Domain == domain && old.ServiceSettings == s:
+	case old.Domain == domain && old.Equal(s):
 		return old, nil
 	default:
 		root = old.tree()
@@ -130,6 +137,7 @@ func WriteService(old *Service, domain string, s ServiceSettings) (*Service, err
 	s.AdHoc.MaxParticipants = orUnlimited(s.AdHoc.MaxParticipants)
 	writeSettings(serviceNS, serviceNS.Need(network, "anyExt", "adhoc-group-call"), s.AdHoc.settings()...)
 	writeSettings(serviceNS, serviceNS.Need(network, "anyExt"), setting{"max-simultaneous-authorizations", &s.MaxDevices})
+	writeAliases(serviceNS.Need(network, "anyExt"), s.Aliases)
 	if s.EmergencyLimit != 0 || xmltree.Child(network, "emergency-call") != nil {
 		emergency := serviceNS.Need(network, "emergency-call")
 		network.InsertChildAt(0, emergency) // where the schema has it

@@ -39,6 +39,8 @@ type Settings struct {
 	Peers       []Peer         `json:"peers,omitempty"`
 	Core        netip.AddrPort `json:"core,omitzero"`
 	Security    `json:"security,omitzero"`
+	Location    *Location   `json:"location,omitempty"`
+	AlertAreas  []AlertArea `json:"alert_areas,omitempty"`
 	// RecordingLimit is in megabytes. Zero is the default.
 	RecordingLimit int `json:"recording_limit,omitempty"`
 	// Plan identifies the plan that --plan last applied.
@@ -51,6 +53,7 @@ type PanelSettings struct {
 	HotMic   time.Duration `json:"hot_mic,omitempty"`
 	Position string        `json:"position,omitempty"`
 	OnDemand bool          `json:"on_demand,omitempty"`
+	Ambient  bool          `json:"ambient,omitempty"` // it may be listened to
 }
 
 // RadioSettings patch the donor radio to a group. Without a user there is no patch;

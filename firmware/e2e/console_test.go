@@ -81,18 +81,18 @@ func TestTheBoardFollowsTheFloorAndADispatcherCutsATalkerOff(t *testing.T) {
 		}
 		t.Fatalf("never streamed: %s", text)
 	}
-	streamed(`{"id":"fire","queue":[],"present":[{"id":"engine"},{"id":"ladder"}],"present_count":2,"member_count":5}`)
+	streamed(`{"id":"fire","talkers":[],"queue":[],"present":[{"id":"engine"},{"id":"ladder"}],"present_count":2,"member_count":5}`)
 	engine.Board.Hold(board.PTT, true)
 	lamp(t, engine, board.TransmitLamp, true)
 	ladder.Board.Hold(board.PTT, true)
-	streamed(`{"id":"fire","talker":{"id":"engine"},"queue":[{"id":"ladder"}]`)
+	streamed(`{"id":"fire","talkers":[{"id":"engine"}],"queue":[{"id":"ladder"}]`)
 
 	has(t, chief.Gets(409, "POST /api/groups/fire/cut-off", `{"talker":"ladder"}`).Body, "does not have the floor")
 	chief.Gets(409, "POST /api/groups/nothing/cut-off", `{"talker":"engine"}`)
 	chief.Gets(204, "POST /api/groups/fire/cut-off", `{"talker":"engine"}`)
 	lamp(t, engine, board.TransmitLamp, false)
 	lamp(t, ladder, board.TransmitLamp, true)
-	streamed(`{"id":"fire","talker":{"id":"ladder"},"queue":[]`)
+	streamed(`{"id":"fire","talkers":[{"id":"ladder"}],"queue":[]`)
 	streamed(`"health":{"ready":true`)
 	logged(t, chief, "engine,fire,Call started", "chief,fire,Talker cut off: engine")
 

@@ -65,14 +65,19 @@ func tones(s *radiocheck.Station, f func()) []int {
 	return pitches
 }
 
+// level is the amplitude of one pitch in 20 ms.
+func level(samples []int16, rate, hertz int) float64 {
+	sum, turn := 0i, cmplx.Rect(1, 2*math.Pi*float64(hertz)/float64(rate))
+	for _, x := range samples {
+		sum = sum*turn + complex(float64(x), 0)
+	}
+	return 2 * cmplx.Abs(sum) / float64(rate/50)
+}
+
 func pitchesIn(clip sound.Clip) (pitches []int) {
 	for piece := range slices.Chunk(clip.Samples, clip.Rate/50) {
 		for _, hertz := range []int{tone.PermitPitch, tone.RefusalPitch, tone.QueuedPitch, tone.GroupPitch, tone.AlarmPitch, tone.PerilPitch, tone.PrivatePitch} {
-			sum, turn := 0i, cmplx.Rect(1, 2*math.Pi*float64(hertz)/float64(clip.Rate))
-			for _, x := range piece {
-				sum = sum*turn + complex(float64(x), 0)
-			}
-			if 2*cmplx.Abs(sum)/float64(clip.Rate/50) > 6000 {
+			if level(piece, clip.Rate, hertz) > 6000 {
 				pitches = append(pitches, hertz)
 			}
 		}

@@ -99,7 +99,7 @@ func TestLiveCallsAreMergedWithTheirTalkerAndSplitAgain(t *testing.T) {
 	c.ladder.Signalled(handset.Granted)
 	toldOf(b.ladder, c.ladder)
 	carries(c.ladder, 3, a.engine, a.ladder, b.engine, b.ladder, c.engine)
-	onBoard(t, chief, `"talker":{"id":"sip:ladder@c.example"`)
+	onBoard(t, chief, `"talkers":[{"id":"sip:ladder@c.example"`)
 
 	a.ladder.Signal(handset.Request, "")
 	a.ladder.Signalled(handset.QueueInfo)

@@ -64,7 +64,7 @@ func (g *Gateway) Open(user, kind string, groups []string, codec transcode.Codec
 	s, domain := &Station{listener: transcode.NewListener(codec), leave: func() { _ = g.count(user, -1) }}, g.Library.Current().Domain
 	config := client.Config{
 		Login: g.Login(user), Notify: notify, Log: g.Log.With("station", user),
-		GroupKeysOnly: !slices.Contains(g.Library.Current().Gateways, kind),
+		Unattended: kind != document.Browsers, GroupKeysOnly: !slices.Contains(g.Library.Current().Gateways, kind),
 		Tune: func(session, talker string, key *protect.Speech) {
 			feed := g.Feed(session, talker)
 			feed.Unlock(key)

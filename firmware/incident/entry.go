@@ -25,6 +25,10 @@ const (
 	AlertCancelled Kind = "alert-cancelled"
 	Acknowledged   Kind = "acknowledged"
 	CutOff         Kind = "cut-off"
+	Ambient        Kind = "ambient"
+	Request        Kind = "request" // of one user to another's client
+	Alias          Kind = "alias"
+	Area           Kind = "area"
 	Change         Kind = "change"
 	Access         Kind = "access"
 	Lost           Kind = "lost"
@@ -44,9 +48,9 @@ func (k Kind) rank() rank {
 	switch k {
 	case Lost:
 		return accounting
-	case Emergency, Peril, Normal, Alert, AlertCancelled, Acknowledged:
+	case Emergency, Peril, Normal, Alert, AlertCancelled, Acknowledged, Ambient:
 		return vital
-	case Started, ClockSet, Change:
+	case Started, ClockSet, Change, Alias:
 		return notable
 	}
 	return routine
@@ -65,6 +69,10 @@ var wording = map[Kind]string{
 	AlertCancelled: "Alert cancelled",
 	Acknowledged:   "Acknowledged",
 	CutOff:         "Talker cut off",
+	Ambient:        "Ambient listening",
+	Request:        "Request",
+	Alias:          "Role",
+	Area:           "Area",
 	Change:         "Change",
 	Access:         "Access",
 	Lost:           "Gap in the log",
@@ -82,10 +90,13 @@ type Party struct {
 	Name string `json:"name,omitempty"`
 }
 
+// Label is the name, or else the ID.
+func (p Party) Label() string { return cmp.Or(p.Name, p.ID) }
+
 // String is the name with the ID.
 func (p Party) String() string {
 	if p.Name == "" || p.ID == "" || p.Name == p.ID {
-		return cmp.Or(p.Name, p.ID)
+		return p.Label()
 	}
 	return p.Name + " (" + p.ID + ")"
 }

@@ -2,7 +2,6 @@ package mcptt
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,12 +45,4 @@ func (c Criteria) MetBy(tags []string, at *Position) bool {
 		return !slices.ContainsFunc(tags, func(tag string) bool { return strings.EqualFold(tag, wanted) })
 	}
 	return !slices.ContainsFunc(c.tags, lacks) && !slices.ContainsFunc(c.circles, func(k circle) bool { return at == nil || k.centre.MetresTo(at) > k.metres })
-}
-
-// MetresTo is the distance on a sphere of the Earth's mean radius.
-func (p *Position) MetresTo(q *Position) float64 {
-	const radius, degree = 6371009, math.Pi / 180
-	haversine := func(degrees float64) float64 { return math.Pow(math.Sin(degrees*degree/2), 2) }
-	h := haversine(q.Latitude-p.Latitude) + math.Cos(p.Latitude*degree)*math.Cos(q.Latitude*degree)*haversine(q.Longitude-p.Longitude)
-	return 2 * radius * math.Asin(math.Sqrt(min(1, h)))
 }

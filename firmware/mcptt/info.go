@@ -18,11 +18,18 @@ var infoNS = xmltree.Namespace{Prefix: "mcpttinfo", URI: "urn:3gpp:ns:mcpttInfo:
 
 // The values of <session-type>.
 const (
-	Prearranged = "prearranged"
-	Chat        = "chat"
-	Private     = "private"
-	AdHoc       = "adhoc"
+	Prearranged   = "prearranged"
+	Chat          = "chat"
+	Private       = "private"
+	AdHoc         = "adhoc"
+	FirstToAnswer = "first-to-answer"
+	Ambient       = "ambient-listening"
 )
+
+// IsPrivate reports a session type that is between two users.
+func IsPrivate(sessionType string) bool {
+	return sessionType == Private || sessionType == FirstToAnswer || sessionType == Ambient
+}
 
 // A Flag is a boolean element, for which absent is not the same as false.
 type Flag string
@@ -53,12 +60,37 @@ type Info struct {
 	ClientID        string
 	AlertReceived   Flag
 	NonAcknowledged []string
+	FloorKeys       []KeyPayload // MKFC-GKTPs, for multicast
+	AmbientType     string
+	ReleaseReason   string
+	InAlertArea     Flag
+	InGroupArea     Flag
 
 	// Of ad hoc calls:
 	Criteria      string
 	EndToEnd      Flag
 	Preconfigured string
+
+	// Of functional aliases:
+	Alias, CalledAlias     string // the caller's, and the callee's
+	ToAlias                Flag   // the ID that is called is an alias
+	Binding                Flag   // false unbinds
+	BindAlias, UnbindAlias string
+
+	// Of the services that a MESSAGE asks for:
+	RequestType, ResponseType         string
+	CallBackUrgency, TimeOfRequest    string
+	AffiliationRequired, NotifyRemote Flag
+	RemoteOutcome, SelectionOutcome   string
+	TransferOutcome, ForwardOutcome   string
+	Transferred, Forwarded            Flag
+	Replaces                          string
+	ForwardReason, ForwardTarget      string
+	ForwardOrigin, ForwardedBy        string // the first callee, and the last
 }
+
+// A KeyPayload is a GKTP element (TS 24.481 7.7).
+type KeyPayload struct{ ID, Hex string }
 
 // The wrappers of F.1.3.
 const (
@@ -67,48 +99,83 @@ const (
 	asString    = "mcpttString"
 	asBoolean   = "mcpttBoolean"
 	nonAckedTag = "non-acknowledged-user"
+	floorKeyTag = "MKFC-GKTPs"
 )
 
 type param struct {
 	name, wrapper string
 	value         *string
+	content       string // the wrapper that would suit its value
 }
+
+func wrapped(name, wrapper string, value *string) param { return param{name, wrapper, value, wrapper} }
+func wrappedFlag(name string, f *Flag) param            { return wrapped(name, asBoolean, (*string)(f)) }
+func bare(name string, value *string) param             { return param{name, plain, value, asString} }
+func bareFlag(name string, f *Flag) param               { return param{name, plain, (*string)(f), asBoolean} }
+func bareURI(name string, value *string) param          { return param{name, plain, value, asURI} }
 
 // params lists the children of <mcptt-Params> in the schema's order.
 func (i *Info) params() []param {
 	return []param{
-		{"mcptt-access-token", asString, &i.AccessToken},
-		{"session-type", plain, &i.SessionType},
-		{"mcptt-request-uri", asURI, &i.RequestURI},
-		{"mcptt-calling-user-id", asURI, &i.CallingUser},
-		{"mcptt-called-party-id", asURI, &i.CalledParty},
-		{"mcptt-calling-group-id", asURI, &i.CallingGroup},
-		{"required", asBoolean, (*string)(&i.Required)},
-		{"emergency-ind", asBoolean, (*string)(&i.Emergency)},
-		{"alert-ind", asBoolean, (*string)(&i.Alert)},
-		{"imminentperil-ind", asBoolean, (*string)(&i.ImminentPeril)},
-		{"broadcast-ind", plain, (*string)(&i.Broadcast)},
-		{"mc-org", plain, &i.Organisation},
-		{"floor-state", plain, &i.FloorState},
-		{"associated-group-id", asURI, &i.AssociatedGroup},
-		{"originated-by", asURI, &i.OriginatedBy},
-		{"mcptt-client-id", asString, &i.ClientID},
-		{"alert-ind-rcvd", asBoolean, (*string)(&i.AlertReceived)},
+		wrapped("mcptt-access-token", asString, &i.AccessToken),
+		bare("session-type", &i.SessionType),
+		wrapped("mcptt-request-uri", asURI, &i.RequestURI),
+		wrapped("mcptt-calling-user-id", asURI, &i.CallingUser),
+		wrapped("mcptt-called-party-id", asURI, &i.CalledParty),
+		wrapped("mcptt-calling-group-id", asURI, &i.CallingGroup),
+		wrappedFlag("required", &i.Required),
+		wrappedFlag("emergency-ind", &i.Emergency),
+		wrappedFlag("alert-ind", &i.Alert),
+		wrappedFlag("imminentperil-ind", &i.ImminentPeril),
+		bareFlag("broadcast-ind", &i.Broadcast),
+		bare("mc-org", &i.Organisation),
+		bare("floor-state", &i.FloorState),
+		wrapped("associated-group-id", asURI, &i.AssociatedGroup),
+		wrapped("originated-by", asURI, &i.OriginatedBy),
+		wrapped("mcptt-client-id", asString, &i.ClientID),
+		wrappedFlag("alert-ind-rcvd", &i.AlertReceived),
 	}
 }
 
 // extensions are the children of <anyExt>.
 func (i *Info) extensions() []param {
 	return []param{
-		{"end-to-end-security", plain, (*string)(&i.EndToEnd)},
-		{"call-participants-criterias", plain, &i.Criteria},
-		{"preconfigured-group-id", plain, &i.Preconfigured},
+		bare("ambient-listening-type", &i.AmbientType),
+		bare("release-reason", &i.ReleaseReason),
+		bare("request-type", &i.RequestType),
+		bare("response-type", &i.ResponseType),
+		bare("urgency-ind", &i.CallBackUrgency),
+		bare("time-of-request", &i.TimeOfRequest),
+		bare("selected-group-change-outcome", &i.SelectionOutcome),
+		bareFlag("affiliation-required", &i.AffiliationRequired),
+		bare("remotely-initiated-call-outcome", &i.RemoteOutcome),
+		bareFlag("notify-remote-user", &i.NotifyRemote),
+		wrapped("functional-alias-URI", asURI, &i.Alias),
+		bareFlag("emergency-alert-area-ind", &i.InAlertArea),
+		bareFlag("group-geo-area-ind", &i.InGroupArea),
+		bareFlag("call-to-functional-alias-ind", &i.ToAlias),
+		wrapped("called-functional-alias-URI", asURI, &i.CalledAlias),
+		bareFlag("binding-ind", &i.Binding),
+		bareURI("binding-fa-uri", &i.BindAlias),
+		bareURI("unbinding-fa-uri", &i.UnbindAlias),
+		bareFlag("call-transfer-ind", &i.Transferred),
+		bare("transfer-call-outcome", &i.TransferOutcome),
+		bare("replaces-header-value", &i.Replaces),
+		bareFlag("call-forwarding-ind", &i.Forwarded),
+		bare("forwarding-call-outcome", &i.ForwardOutcome),
+		bare("forwarding-reason", &i.ForwardReason),
+		bareURI("forwarding-target-id", &i.ForwardTarget),
+		bareURI("forwarding-target-orig-id", &i.ForwardOrigin),
+		bareURI("forwarded-by-mcptt-id", &i.ForwardedBy),
+		bareFlag("end-to-end-security", &i.EndToEnd),
+		bare("call-participants-criterias", &i.Criteria),
+		bareURI("preconfigured-group-id", &i.Preconfigured),
 	}
 }
 
 // adHocIndications take the place of the usual two in an ad hoc call.
 func (i *Info) adHocIndications() []param {
-	return []param{{"adhoc-emergency-ind", plain, (*string)(&i.Emergency)}, {"adhoc-alert-ind", plain, (*string)(&i.Alert)}}
+	return []param{bareFlag("adhoc-emergency-ind", &i.Emergency), bareFlag("adhoc-alert-ind", &i.Alert)}
 }
 
 // Group is the one that a user is in a call by: the constituent, if the call is a
@@ -138,7 +205,9 @@ func (i Info) Marshal() []byte {
 		extensions, usual.Emergency, usual.Alert = append(extensions, i.adHocIndications()...), "", ""
 	}
 	for _, p := range usual.params() {
-		p.write(params)
+		if p.write(params); p.value == &usual.OriginatedBy {
+			i.writeFloorKeys(params)
+		}
 	}
 	for _, p := range extensions {
 		if *p.value != "" {
@@ -146,9 +215,15 @@ func (i Info) Marshal() []byte {
 		}
 	}
 	for _, user := range i.NonAcknowledged {
-		param{nonAckedTag, asURI, &user}.write(infoNS.Need(params, "anyExt"))
+		wrapped(nonAckedTag, asURI, &user).write(infoNS.Need(params, "anyExt"))
 	}
 	return xmltree.Bytes(root)
+}
+
+func (i *Info) writeFloorKeys(params *xmltree.Element) {
+	for _, key := range i.FloorKeys {
+		gktpNS.Add(infoNS.Need(params, floorKeyTag), "GKTP", key.Hex).CreateAttr("id", key.ID)
+	}
 }
 
 func (p param) write(parent *xmltree.Element) {
@@ -191,22 +266,18 @@ func ParseInfo(body []byte) (Info, error) {
 	}
 	var i Info
 	params := xmltree.Child(root, "mcptt-Params")
-	flags := []*string{(*string)(&i.Broadcast), (*string)(&i.EndToEnd), (*string)(&i.Emergency), (*string)(&i.Alert)}
-	for _, p := range slices.Concat(i.params(), i.extensions(), i.adHocIndications(), []param{{"mcptt-calling-user-identity", asURI, &i.CallingUser}}) {
-		if err := p.read(cmp.Or(xmltree.Child(params, p.name), xmltree.Child(params, "anyExt", p.name))); err != nil {
+	extensions := xmltree.Child(params, "anyExt")
+	for _, p := range slices.Concat(i.params(), i.extensions(), i.adHocIndications(), []param{wrapped("mcptt-calling-user-identity", asURI, &i.CallingUser)}) {
+		if err := p.read(cmp.Or(xmltree.Child(params, p.name), xmltree.Child(extensions, p.name))); err != nil {
 			return Info{}, err
 		}
-		if p.wrapper == asBoolean || slices.Contains(flags, p.value) {
-			if value, ok := xmltree.Bool(*p.value); ok {
-				*p.value = fmt.Sprint(value)
-			} else if *p.value != "" {
-				return Info{}, fmt.Errorf("mcptt-info: <%s> is %q, not true or false", p.name, *p.value)
-			}
-		}
 	}
-	for _, e := range xmltree.Children(xmltree.Child(params, "anyExt"), nonAckedTag) {
+	for _, e := range xmltree.Children(xmltree.Child(params, floorKeyTag), "GKTP") {
+		i.FloorKeys = append(i.FloorKeys, KeyPayload{xmltree.Attr(e, "id"), xmltree.Text(e)})
+	}
+	for _, e := range xmltree.Children(extensions, nonAckedTag) {
 		var user string
-		if err := (param{nonAckedTag, asURI, &user}).read(e); err != nil {
+		if err := wrapped(nonAckedTag, asURI, &user).read(e); err != nil {
 			return Info{}, err
 		}
 		i.NonAcknowledged = append(i.NonAcknowledged, user)
@@ -224,8 +295,15 @@ func (p param) read(e *xmltree.Element) error {
 	if wrappers := e.ChildElements(); len(wrappers) > 0 {
 		e = wrappers[0]
 	}
-	if *p.value = xmltree.Text(e); p.wrapper == asURI {
+	switch *p.value = xmltree.Text(e); p.content {
+	case asURI:
 		*p.value = Canonical(*p.value)
+	case asBoolean:
+		if value, ok := xmltree.Bool(*p.value); ok {
+			*p.value = fmt.Sprint(value)
+		} else if *p.value != "" {
+			return fmt.Errorf("mcptt-info: <%s> is %q, not true or false", p.name, *p.value)
+		}
 	}
 	return nil
 }

@@ -40,28 +40,63 @@ func ParsePosition(text string) (*Position, error) {
 // The coding of TS 23.032: sign and magnitude for latitude, two's complement for longitude.
 const half, whole = 1 << 23, 1 << 24
 
+// Encode gives the two numbers that the standard writes.
+func (p *Position) Encode() (latitude, longitude string) {
+	north := min(int(math.Abs(p.Latitude)*half/90), half-1)
+	if p.Latitude < 0 {
+		north += half
+	}
+	return strconv.Itoa(north), strconv.Itoa(int(math.Floor(p.Longitude*whole/360)) & (whole - 1))
+}
+
+// DecodePosition is the reverse of Encode, or nil. It gives the middle of what the numbers
+// stand for, so that it is written back the same.
+func DecodePosition(latitude, longitude string) *Position {
+	y, badLatitude := strconv.ParseUint(latitude, 10, 24)
+	x, badLongitude := strconv.ParseUint(longitude, 10, 24)
+	if badLatitude != nil || badLongitude != nil {
+		return nil
+	}
+	north, east := float64(y)+0.5, float64(x)+0.5
+	if north > half {
+		north = half - north
+	}
+	if east > half {
+		east -= whole
+	}
+	return &Position{north * 90 / half, east * 360 / whole}
+}
+
 // On adds the position, if it is known, as an emergency report.
-func (p *Position) On(c dialog.Content) dialog.Content { return p.report(c, "Emergency") }
-
-// Routine is On for a report that is for no emergency.
-func (p *Position) Routine(c dialog.Content) dialog.Content { return p.report(c, "NonEmergency") }
-
-func (p *Position) report(c dialog.Content, reportType string) dialog.Content {
+func (p *Position) On(c dialog.Content) dialog.Content {
 	if p == nil {
 		return c
 	}
-	latitude := min(int(math.Abs(p.Latitude)*half/90), half-1)
-	if p.Latitude < 0 {
-		latitude += half
-	}
+	return Report{Position: p, Emergency: true}.On(c)
+}
+
+// A Report (13.3.4) answers a request or a trigger by its ID, with or without a position.
+type Report struct {
+	Position         *Position
+	Emergency        bool
+	Request, Trigger string
+}
+
+// On adds the body to a message.
+func (r Report) On(c dialog.Content) dialog.Content {
 	root := locationNS.Root("location-info")
 	report := locationNS.Add(root, "Report", "")
-	report.CreateAttr("ReportType", reportType)
-	point := locationNS.Need(report, "CurrentLocation", "CurrentCoordinate")
-	for i, value := range []int{int(math.Floor(p.Longitude*whole/360)) & (whole - 1), latitude} {
-		e := locationNS.Add(point, []string{"longitude", "latitude"}[i], "")
-		e.CreateAttr("type", "Normal")
-		locationNS.Add(e, "threebytes", strconv.Itoa(value))
+	if report.CreateAttr("ReportType", map[bool]string{true: "Emergency", false: "NonEmergency"}[r.Emergency]); r.Request != "" {
+		report.CreateAttr("ReportID", r.Request)
+	}
+	locationNS.Set(report, "TriggerId", r.Trigger)
+	if current := locationNS.Add(report, "CurrentLocation", ""); r.Position != nil {
+		latitude, longitude := r.Position.Encode()
+		for _, coordinate := range [][2]string{{"longitude", longitude}, {"latitude", latitude}} {
+			e := locationNS.Need(current, "CurrentCoordinate", coordinate[0])
+			e.CreateAttr("type", "Normal")
+			locationNS.Add(e, "threebytes", coordinate[1])
+		}
 	}
 	return c.WithPart(LocationType, xmltree.Bytes(root))
 }
@@ -71,20 +106,8 @@ func (p *Position) report(c dialog.Content, reportType string) dialog.Content {
 func PositionOf(c dialog.Content) *Position {
 	root, _ := xmltree.Parse(c.Part(LocationType), "location-info")
 	point := xmltree.Child(root, "Report", "CurrentLocation", "CurrentCoordinate")
-	read := func(name string) (float64, bool) {
-		n, err := strconv.ParseUint(xmltree.Text(point, name, "threebytes")+xmltree.Text(point, name), 10, 24) // early clients have no wrapper
-		return float64(n) + 0.5, err == nil                                                                    // the middle, so that it is written back the same
+	read := func(name string) string { // early clients have no wrapper
+		return xmltree.Text(point, name, "threebytes") + xmltree.Text(point, name)
 	}
-	latitude, north := read("latitude")
-	longitude, east := read("longitude")
-	if !north || !east {
-		return nil
-	}
-	if latitude > half {
-		latitude = half - latitude
-	}
-	if longitude > half {
-		longitude -= whole
-	}
-	return &Position{latitude * 90 / half, longitude * 360 / whole}
+	return DecodePosition(read("latitude"), read("longitude"))
 }

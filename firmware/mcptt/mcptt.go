@@ -100,7 +100,8 @@ const (
 	AnyAnswer AnswerMode = iota // as the called client is set
 	AutoAnswer
 	ManualAnswer
-	ForcedAnswer // automatic, however it is set
+	ForcedAnswer  // automatic, however it is set
+	ForcedRinging // manual, likewise
 )
 
 // AnswerModeOf reads the header fields.
@@ -109,9 +110,11 @@ func AnswerModeOf(c dialog.Content) AnswerMode {
 	switch {
 	case is("Priv-Answer-Mode", "Auto"):
 		return ForcedAnswer
+	case is("Priv-Answer-Mode", "Manual"):
+		return ForcedRinging
 	case is("Answer-Mode", "Auto"):
 		return AutoAnswer
-	case is("Answer-Mode", "Manual"), is("Priv-Answer-Mode", "Manual"):
+	case is("Answer-Mode", "Manual"):
 		return ManualAnswer
 	}
 	return AnyAnswer
@@ -126,9 +129,19 @@ func (m AnswerMode) On(c dialog.Content) dialog.Content {
 		return c.With("Answer-Mode", "Manual")
 	case ForcedAnswer:
 		return c.With("Priv-Answer-Mode", "Auto")
+	case ForcedRinging:
+		return c.With("Priv-Answer-Mode", "Manual")
 	default:
 		return c
 	}
+}
+
+// Rings reports a mode that waits for the user.
+func (m AnswerMode) Rings() bool { return m == ManualAnswer || m == ForcedRinging }
+
+// MayRelease tells a party to ambient listening that it may hang up (D.3).
+func MayRelease(c dialog.Content) dialog.Content {
+	return c.With("Feature-Caps", "*;+g.3gpp.mcptt.ambient-listening-call-release")
 }
 
 // Marked reports content that only an MCPTT client would send: a feature tag, the

@@ -17,11 +17,16 @@ const (
 var (
 	pidfNS        = xmltree.Namespace{Prefix: "pidf", URI: "urn:ietf:params:xml:ns:pidf"}
 	affiliationNS = xmltree.Namespace{Prefix: "mcpttPI10", URI: "urn:3gpp:ns:mcpttPresInfo:1.0"}
+	aliasNS       = xmltree.Namespace{Prefix: "mcpttPIFA10", URI: "urn:3gpp:ns:mcpttPresInfoFA:1.0"}
 	settingsNS    = xmltree.Namespace{Prefix: "poc", URI: "urn:oma:params:xml:ns:poc:poc-settings"}
 )
 
-// Affiliated is the status of a standing affiliation.
-const Affiliated = "affiliated"
+// The statuses of an affiliation and of a functional alias.
+const (
+	Affiliated       = "affiliated"
+	Activated        = "activated"
+	TakeOverPossible = "take-over-possible"
+)
 
 // Presence is a user's affiliations (9.3.1), wanted or standing.
 type Presence struct {
@@ -73,6 +78,55 @@ func ParsePresence(body []byte) (Presence, error) {
 		p.Clients = append(p.Clients, client)
 	}
 	return p, nil
+}
+
+// Aliases are a user's functional aliases (9A.3.1), wanted or standing.
+type Aliases struct {
+	User, ClientID string
+	Activations    []Activation
+	TakeOver       bool
+	PublishID      string
+}
+
+// An Activation has no status in a PUBLISH.
+type Activation struct{ Alias, Status string }
+
+// Marshal writes the body. It always has p-id-fa, by which an empty one is known.
+func (a Aliases) Marshal() []byte {
+	root := pidfNS.Root("presence")
+	root.CreateAttr("entity", a.User)
+	pidfNS.Add(root, "tuple", "").CreateAttr("id", a.ClientID)
+	status := pidfNS.Need(root, "tuple", "status")
+	for _, each := range a.Activations {
+		e := aliasNS.Add(status, "functionalAlias", "")
+		if e.CreateAttr("functionalAliasID", each.Alias); each.Status != "" {
+			e.CreateAttr("status", each.Status)
+		}
+	}
+	aliasNS.Set(status, "take-over", map[bool]string{true: "true"}[a.TakeOver])
+	aliasNS.Add(root, "p-id-fa", a.PublishID)
+	return xmltree.Bytes(root)
+}
+
+// ParseAliases returns nil for a body that is about affiliations, or cannot be read.
+func ParseAliases(body []byte) *Aliases {
+	root, _ := xmltree.Parse(body, "presence")
+	a := &Aliases{User: Canonical(xmltree.Attr(root, "entity")), PublishID: xmltree.Text(root, "p-id-fa")}
+	for _, tuple := range xmltree.Children(root, "tuple") {
+		status := xmltree.Child(tuple, "status")
+		for _, e := range xmltree.Children(status, "functionalAlias") {
+			a.Activations = append(a.Activations, Activation{Canonical(xmltree.Attr(e, "functionalAliasID")), xmltree.Attr(e, "status")})
+		}
+		if e := xmltree.Child(status, "take-over"); e != nil {
+			value, given := xmltree.Bool(xmltree.Text(e))
+			a.TakeOver = value || !given
+		}
+		a.ClientID = xmltree.Attr(tuple, "id")
+	}
+	if a.Activations == nil && xmltree.Child(root, "p-id-fa") == nil {
+		return nil
+	}
+	return a
 }
 
 // Settings are one client's service settings (7.4.1).

@@ -2,8 +2,10 @@ package mcptt
 
 import (
 	"fmt"
+	"math"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -126,16 +128,75 @@ func TestEveryElementOfInfoIsReadAndWrittenValidly(t *testing.T) {
 		AccessToken: "token", SessionType: Chat, RequestURI: "sip:group1" + host, CallingUser: "sip:alice" + host, CalledParty: "sip:bob" + host,
 		CallingGroup: "sip:group1" + host, Required: True, Emergency: True, Alert: False, ImminentPeril: False, Broadcast: False,
 		Organisation: "Fire Department", FloorState: "floor-taken", AssociatedGroup: "sip:group2" + host, OriginatedBy: "sip:carol" + host,
-		ClientID: "client-1", AlertReceived: True,
+		ClientID: "client-1", AlertReceived: True, FloorKeys: []KeyPayload{{Hex: "opaque"}},
 	}
 	if got, err := ParseInfo(sample.Read(t, "documents/ella-mcpttinfo-all.xml")); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("read %+v, %v", got, err)
 	}
-	want.Organisation, want.NonAcknowledged = `Fire & <Rescue> "1"`, []string{"sip:a@b", "sip:c@d"}
+	want.Organisation, want.NonAcknowledged, want.FloorKeys = `Fire & <Rescue> "1"`, []string{"sip:a@b", "sip:c@d"}, []KeyPayload{{"1", "0a0b"}}
+	want.AmbientType, want.ReleaseReason, want.RequestType, want.ResponseType = LocalInit, KeyFailed, Transfer.Request(), Forward.Response(true).ResponseType
+	want.CallBackUrgency, want.TimeOfRequest, want.ForwardReason = "high", "2026-01-02T03:04:05", ManualInput
+	want.SelectionOutcome, want.RemoteOutcome, want.TransferOutcome, want.ForwardOutcome = "success", "fail", "success", "fail"
+	for i, fields := 0, reflect.ValueOf(&want).Elem(); i < fields.NumField(); i++ { // all the rest
+		if f := fields.Field(i); f.Type() == reflect.TypeFor[Flag]() && f.IsZero() {
+			f.SetString("true")
+		} else if f.IsZero() {
+			f.SetString(fmt.Sprint("sip:", i, host))
+		}
+	}
 	if got, err := ParseInfo(want.Marshal()); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("came back as %+v, %v", got, err)
 	}
 	sample.Validate(t, "load-mcpttinfo.xsd", want.Marshal())
+
+	_, semantics, _ := strings.Cut(string(sample.Read(t, "../spec/acknowledged-setup-and-mcptt-info.txt")), "F.1.3\tSemantic")
+	_, semantics, _ = strings.Cut(semantics, "<CipherValue>") // above it is XML encryption's
+	names := regexp.MustCompile(`<([\w-]+)>`).FindAllStringSubmatch(semantics, -1)
+	for _, name := range names {
+		if !regexp.MustCompile(`<` + name[1] + `[ >]`).Match(want.Marshal()) {
+			t.Errorf("%s is not written", name[0])
+		}
+	}
+	if len(names) < 30 {
+		t.Errorf("only %d names were found in F.1.3", len(names))
+	}
+}
+
+func TestTheExtensionsOfInfoAreReadByTheirNames(t *testing.T) {
+	got, err := ParseInfo([]byte(`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><anyExt>
+		<ambient-listening-type>a</ambient-listening-type><release-reason>b</release-reason><request-type>c</request-type><response-type>d</response-type>
+		<urgency-ind>e</urgency-ind><time-of-request>f</time-of-request><selected-group-change-outcome>g</selected-group-change-outcome>
+		<affiliation-required>1</affiliation-required><remotely-initiated-call-outcome>h</remotely-initiated-call-outcome><notify-remote-user>false</notify-remote-user>
+		<functional-alias-URI type="Normal"><mcpttURI>sip:i@d</mcpttURI></functional-alias-URI><emergency-alert-area-ind>true</emergency-alert-area-ind>
+		<group-geo-area-ind>0</group-geo-area-ind><non-acknowledged-user>sip:j@d</non-acknowledged-user><unknown/></anyExt></mcptt-Params></mcpttinfo>`))
+	want := Info{
+		AmbientType: "a", ReleaseReason: "b", RequestType: "c", ResponseType: "d", CallBackUrgency: "e", TimeOfRequest: "f", SelectionOutcome: "g", AffiliationRequired: True,
+		RemoteOutcome: "h", NotifyRemote: False, Alias: "sip:i@d", InAlertArea: True, InGroupArea: False, NonAcknowledged: []string{"sip:j@d"},
+	}
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("read %+v, %v", got, err)
+	}
+}
+
+func TestDistancesAndAreas(t *testing.T) {
+	if got := (&Position{51.5007, -0.1246}).MetresTo(&Position{40.6892, -74.0445}); math.Abs(got-5574.8e3) > 1e3 {
+		t.Errorf("from London to New York is %.0f m", got)
+	}
+	const hundred = 100 / 111195.0 // metres, in degrees at the equator
+	hook := Area{Corners: []Position{{0, 180 - hundred}, {0, -180 + hundred}, {hundred, -180 + hundred}, {hundred, 180}, {3 * hundred, 180}, {3 * hundred, 180 - hundred}}}
+	east := Area{Centre: &Position{}, Radius: 200, From: 45, Angle: 90}
+	for i, c := range []struct {
+		area    Area
+		at      Position
+		outside float64
+	}{
+		{hook, Position{hundred / 2, -180 + hundred/2}, 0}, {hook, Position{2 * hundred, -180 + hundred/2}, 50}, {hook, Position{-hundred, 180}, 100},
+		{east, Position{0, hundred}, 0}, {east, Position{0, 3 * hundred}, 100}, {east, Position{0, -hundred}, 100},
+	} {
+		if got := c.area.Outside(&c.at); math.Abs(got-c.outside) > 0.1 {
+			t.Errorf("case %d: %.1f m outside", i, got)
+		}
+	}
 }
 
 func TestOurOtherBodiesAreValid(t *testing.T) {

@@ -1,82 +1,91 @@
 package monitor
 
 import (
+	"slices"
 	"time"
 
 	"keyup/firmware/document"
 	"keyup/firmware/incident"
 	"keyup/firmware/server/controlling"
 	"keyup/media/amrwb"
+	"keyup/media/protect"
 	"keyup/media/relay"
 	"keyup/media/transcode"
 )
 
-type burst struct {
-	talker string
-	feed   *transcode.Feed
-	length time.Duration // written before the feed ends
+// A talk is a call's burst, or those that overlap.
+type talk struct {
+	feed    *transcode.Feed
+	talkers []string
 }
 
 // BurstStarted implements controlling.Observer.
-func (m *Monitor) BurstStarted(call controlling.Parties, talker string) (*relay.Tap, func()) {
+func (m *Monitor) BurstStarted(call controlling.Parties, talker, alias string) (*relay.Tap, func()) {
 	began, set := time.Now(), m.library.Current()
-	feed, kept := m.newFeed(set, call)
-	b := &burst{talker: talker, feed: feed}
-	m.feeding.Go(func() {
-		if call.Far {
-			b.feed.Run(func(relay.Tapped) {})
-			return
-		}
-		var speech take
+	tap, key, kept := m.newTap(set, call)
+	var length time.Duration // written before the burst ends
+	var speech take
+	keep, log := func(relay.Tapped) {}, func() {}
+	if kept {
+		keep = speech.add
+	}
+	if !call.Far {
 		m.granted.Add(1)
-		to, keep := call.Group, speech.add
-		if call.Callee != "" {
-			to = map[bool]string{true: call.Callee, false: call.Caller}[talker == call.Caller]
+		log = func() {
+			to := map[bool]string{true: call.Group + call.Callee, false: call.Caller}[talker != call.Callee]
+			e := incident.Entry{Kind: incident.Burst, Time: began, From: Party(set, talker), To: Party(set, to), Milliseconds: int(length.Milliseconds())}
+			if alias != "" {
+				e.Text = "as " + Party(set, alias).Label()
+			}
+			m.log.AddBurst(e, speech.frames, set.Groups[to] != nil && set.Groups[to].Record)
 		}
-		if !kept {
-			keep = func(relay.Tapped) {}
-		}
-		b.feed.Run(keep)
-		e := incident.Entry{Kind: incident.Burst, Time: began, From: Party(set, talker), To: Party(set, to), Milliseconds: int(b.length.Milliseconds())}
-		m.log.AddBurst(e, speech.frames, set.Groups[to] != nil && set.Groups[to].Record)
-	})
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.bursts[call.Session] = b
-	return b.feed.Tap, func() {
-		b.length = time.Since(began)
-		b.feed.End()
+	t := m.talks[call.Session]
+	if t == nil {
+		t = &talk{feed: transcode.NewFeed()}
+		m.talks[call.Session] = t
+		defer m.feeding.Go(t.feed.Run)
+	}
+	t.talkers = append(t.talkers, talker)
+	t.feed.Unlock(key)
+	end := t.feed.Add(tap, keep, log)
+	return tap, func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		delete(m.bursts, call.Session)
+		length = time.Since(began)
+		end()
+		at := slices.Index(t.talkers, talker)
+		if t.talkers = slices.Delete(t.talkers, at, at+1); len(t.talkers) == 0 {
+			delete(m.talks, call.Session)
+		}
 	}
 }
 
-// newFeed also says if the speech is kept, which a private call's never is. The node opens
+// newTap also says if the speech is kept, which a private call's never is. The node opens
 // protected speech only to record it, or for the console's replay; a gateway brings its own key.
-func (m *Monitor) newFeed(set *document.Set, call controlling.Parties) (feed *transcode.Feed, kept bool) {
+func (m *Monitor) newTap(set *document.Set, call controlling.Parties) (tap *relay.Tap, key *protect.Speech, kept bool) {
 	switch g := set.Groups[call.Group]; {
 	case !call.Protected:
-		return transcode.NewFeed(relay.NewTap(false)), call.Callee == ""
+		return relay.NewTap(false), nil, call.Callee == "" && !call.Far
 	case g != nil && (g.Record || set.Opens(g, document.Browsers)):
-		feed = transcode.NewFeed(relay.NewTap(true))
-		feed.Unlock(m.Keys(g))
-		return feed, true
+		return relay.NewTap(true), m.Keys(g), true
 	case set.Gateways != nil || g != nil && g.Gateways != nil:
-		return transcode.NewFeed(relay.NewTap(true)), false
+		return relay.NewTap(true), nil, false
 	}
-	return transcode.NewFeed(&relay.Tap{}), false // which has no room
+	return &relay.Tap{}, nil, false // which has no room
 }
 
 // Bursts counts them since the start.
 func (m *Monitor) Bursts() uint64 { return m.granted.Load() }
 
-// Feed returns a talker's speech in a call, or nil if the floor has moved on.
+// Feed returns a talker's speech in a call, mixed with any other's, or nil if the floor has moved on.
 func (m *Monitor) Feed(session, talker string) *transcode.Feed {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if b := m.bursts[session]; b != nil && b.talker == talker {
-		return b.feed
+	if t := m.talks[session]; t != nil && slices.Contains(t.talkers, talker) {
+		return t.feed
 	}
 	return nil
 }

@@ -3,9 +3,11 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,7 +17,9 @@ import (
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/plan"
+	"keyup/firmware/server/alias"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/location"
 	"keyup/media/protect"
 )
 
@@ -34,14 +38,14 @@ type Monitor struct {
 	granted atomic.Uint64
 
 	mu     sync.Mutex
-	bursts map[string]*burst // by session
-	alarms []Alarm           // the oldest first
-	raised uint64            // from a random start, so that a number from before a restart finds nothing
+	talks  map[string]*talk // by session
+	alarms []Alarm          // the oldest first
+	raised uint64           // from a random start, so that a number from before a restart finds nothing
 }
 
 // New returns a monitor that already follows the library.
 func New(log *incident.Log, library *document.Library, faults *slog.Logger) *Monitor {
-	m := &Monitor{log: log, library: library, bursts: map[string]*burst{}, raised: uint64(rand.Uint32())}
+	m := &Monitor{log: log, library: library, talks: map[string]*talk{}, raised: uint64(rand.Uint32())}
 	m.edits = loop.Start(func(err error) { faults.Error("a change was not logged", "error", err) })
 	m.limit(library.Current())
 	library.Watch(m.limit)
@@ -64,13 +68,15 @@ func (m *Monitor) limit(set *document.Set) {
 	}
 }
 
-// Party names a user or a group as people know it. Any other text stands for itself.
+// Party names a user, a group or an alias as people know it. Any other text stands for itself.
 func Party(set *document.Set, id string) incident.Party {
 	p := incident.Party{ID: mcptt.Name(id, set.Domain)}
 	if user := set.Profiles[id]; user != nil {
 		p.Name = user.Name
 	} else if group := set.Groups[id]; group != nil {
 		p.Name = group.Name
+	} else if alias := set.Alias(id); alias != nil {
+		p.Name = alias.Name
 	} else if peer := set.PeerOf(id); peer != nil {
 		p.Name = mcptt.Name(id, peer.Domain) + " (" + peer.Domain + ")"
 	}
@@ -106,10 +112,49 @@ func Changes(by string, old, now *document.Set) (entries []incident.Entry) {
 
 // CallStarted implements controlling.Observer.
 func (m *Monitor) CallStarted(call controlling.Parties) {
-	m.Note(incident.CallStarted, call.Caller, call.Group+call.Callee, "")
+	var text string
+	if call.Listener != "" {
+		text = "asked for by " + Party(m.library.Current(), call.Caller).Label()
+	} else if call.Callee == "" && call.Called != nil {
+		set, names := m.library.Current(), []string{}
+		for _, user := range call.Called {
+			names = append(names, Party(set, user).Label())
+		}
+		text = "to the first to answer of " + strings.Join(names, ", ")
+	}
+	m.noteCall(incident.CallStarted, call, text)
 }
 
 // CallEnded implements controlling.Observer.
 func (m *Monitor) CallEnded(call controlling.Parties, why string) {
-	m.Note(incident.CallEnded, call.Caller, call.Group+call.Callee, why)
+	if call.Listener != "" {
+		why = "ended, since " + why
+	}
+	m.noteCall(incident.CallEnded, call, why)
+}
+
+// noteCall logs ambient listening as a kind that no full queue gives up, from the listener.
+func (m *Monitor) noteCall(kind incident.Kind, call controlling.Parties, text string) {
+	switch call.Listener {
+	case "":
+		m.Note(kind, call.Caller, call.Group+call.Callee, text)
+	case call.Caller:
+		m.Note(incident.Ambient, call.Caller, call.Callee, text)
+	default:
+		m.Note(incident.Ambient, call.Callee, call.Caller, text)
+	}
+}
+
+// AliasChanged logs who has come to hold a functional alias, or no longer does.
+func (m *Monitor) AliasChanged(c alias.Change) {
+	text := map[bool]string{true: "taken up", false: "given up"}[c.Holds]
+	if c.By != c.User && c.By != "" {
+		text += ", by the act of " + Party(m.library.Current(), c.By).Label()
+	}
+	m.Note(incident.Alias, c.User, c.Alias, text)
+}
+
+// Crossed logs a user's way into an area, or out of it.
+func (m *Monitor) Crossed(c location.Crossing) {
+	m.Note(incident.Area, c.User, c.Group, map[bool]string{true: "entered ", false: "left "}[c.Inside]+cmp.Or(c.Name, "the group's area"))
 }

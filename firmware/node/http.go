@@ -62,7 +62,8 @@ func (n *Node) serveHTTP(listener net.Listener, s Settings) {
 func (n *Node) console() *console.Console {
 	return console.New(console.Config{
 		Library: n.Library, Calls: n.calls, Monitor: n.monitor, Incidents: n.Incidents, Gate: n.gate, Authority: n.authority, Links: n.links, Regroups: n.regroups,
-		Browsers: &browser.Server{Gateway: n.gateway, Alarms: n.monitor.Alarms, Log: n.log},
+		Aliases: n.aliases, Places: n.places, Clients: n.clients,
+		Browsers: &browser.Server{Gateway: n.gateway, Alarms: n.monitor.Alarms, Aliases: n.aliases.Held, Log: n.log},
 		Health:   func() any { return n.Health() }, Metrics: n.writeMetrics, Outside: n.outside,
 	})
 }

@@ -25,7 +25,9 @@ import (
 	"keyup/firmware/monitor"
 	"keyup/firmware/panel"
 	"keyup/firmware/plan"
+	"keyup/firmware/server/alias"
 	"keyup/firmware/server/controlling"
+	"keyup/firmware/server/location"
 	"keyup/firmware/server/participating"
 	"keyup/firmware/server/upstream"
 	"keyup/media/relay"
@@ -69,6 +71,8 @@ type Node struct {
 	endpoint  *dialog.Endpoint
 	calls     *controlling.Function
 	clients   *participating.Function
+	aliases   *alias.Registry
+	places    *location.Tracker
 	monitor   *monitor.Monitor
 	gateway   *gateway.Gateway
 	authority *https.Authority
@@ -131,6 +135,7 @@ func Start(s Settings) (_ *Node, err error) {
 		n.background(n.tendPanel)
 	}
 	n.background(func(ctx context.Context) { n.tendRadio(ctx, s.Board) })
+	n.background(n.tendReceiver)
 	n.serveHTTP(web, s)
 	return n, nil
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"keyup/firmware/client"
+	"keyup/firmware/mcptt"
 	"keyup/media/tone"
 )
 
@@ -74,5 +75,18 @@ func (p *Panel) told(e client.Event) {
 		p.log.Warn(e.String())
 	case client.Forbidden:
 		p.refuse(e.String())
+	case client.Asked:
+		if p.log.Info(e.String()); e.Service == mcptt.SelectGroup {
+			p.selected = max(0, slices.Index(p.groups, g))
+			p.sound(tone.Group(p.selected + 1))
+		} else if e.Service == mcptt.CallBack {
+			p.sound(tone.Ring())
+		}
+	case client.Entered:
+		if p.log.Info(e.String()); e.Group == "" {
+			p.sound(tone.Peril())
+		}
+	case client.Answered, client.Redirected, client.Aliased, client.Exited:
+		p.log.Info(e.String())
 	}
 }

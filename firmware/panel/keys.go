@@ -107,6 +107,8 @@ func (p *Panel) spoken(frame amrwb.PCM) {
 	}
 	if c := p.client.Load(); c != nil && p.press.open {
 		c.Speak(frame)
+	} else if c != nil && p.settings.Ambient {
+		c.Overhear(frame)
 	}
 	if p.press.closing.Running() {
 		p.closePress()

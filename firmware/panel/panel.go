@@ -56,6 +56,7 @@ type Panel struct {
 	tone      atomic.Pointer[[]int16]       // for the speaker to take
 	alarmTone atomic.Pointer[[]int16]       // likewise, so that no other tone displaces it
 	playing   atomic.Bool
+	position  atomic.Pointer[mcptt.Position] // the receiver's
 
 	// The loop's:
 	keys         map[board.Role]gpio.KeyState
@@ -186,7 +187,7 @@ func (p *Panel) Assign(login client.Login, groups []string, settings document.Pa
 	}
 	position, _ := mcptt.ParsePosition(settings.Position) // the plan has checked it
 	c, err := client.Start(client.Config{
-		Login: login, Groups: groups, PreEstablish: !settings.OnDemand, Position: position, Log: p.log,
+		Login: login, Groups: groups, PreEstablish: !settings.OnDemand, Position: cmp.Or(p.position.Load(), position), Ambient: settings.Ambient, Log: p.log,
 		Notify: func(e client.Event) { p.post(func() { p.told(e) }) },
 	})
 	if err == nil {
@@ -194,6 +195,17 @@ func (p *Panel) Assign(login client.Login, groups []string, settings document.Pa
 		p.client.Store(c)
 	}
 	return err
+}
+
+// Locate takes the place of the plan's position, or with nil gives it back.
+func (p *Panel) Locate(position *mcptt.Position) {
+	p.position.Store(position)
+	p.loop.Post(func() {
+		planned, _ := mcptt.ParsePosition(p.settings.Position)
+		if c := p.client.Load(); c != nil {
+			c.Locate(cmp.Or(position, planned))
+		}
+	})
 }
 
 // ShowTrouble lights the fault lamp for a fault that is not the panel's own.

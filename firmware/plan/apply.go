@@ -9,6 +9,7 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/media/floor"
 )
 
 // A Secret was generated for a user who had none. It is stored only as a hash,
@@ -34,14 +35,13 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 	set.Groups, set.Profiles, set.Accounts = map[string]*document.Group{}, map[string]*document.Profile{}, map[string]document.Account{}
 	set.Domain, set.PanelUser, set.PanelGroups, set.Panel = p.Domain, "", nil, document.PanelSettings{}
 	if p.Panel != nil {
-		set.Panel = document.PanelSettings{Hold: p.Panel.Hold, HotMic: p.Panel.HotMic, Position: p.Panel.Position, OnDemand: p.Panel.OnDemand}
+		set.Panel = document.PanelSettings{Hold: p.Panel.Hold, HotMic: p.Panel.HotMic, Position: p.Panel.Position, OnDemand: p.Panel.OnDemand, Ambient: p.Panel.Ambient}
 		set.PanelUser = p.id(p.Panel.User)
-		for _, name := range p.Panel.Groups {
-			set.PanelGroups = append(set.PanelGroups, p.id(name))
-		}
+		set.PanelGroups = p.ids(p.Panel.Groups)
 	}
 	set.Radio = p.radioSettings()
 	p.applyLinks(set)
+	p.applyLocation(set)
 	set.RecordingLimit = cmp.Or(p.Recording, &Recording{}).MaxMegabytes
 	var err error
 	if set.Service, err = document.WriteService(old.Service, p.Domain, p.service()); err != nil {
@@ -51,13 +51,15 @@ func (p *Plan) Apply(set *document.Set) ([]Secret, error) {
 		return nil, err
 	}
 	var secrets []Secret
-	groupsOf := p.groupsByMember()
+	groupsOf, aliasesOf := p.groupsByMember(), p.aliasesByUser()
 	for _, u := range p.Users {
 		id := p.id(u.ID)
 		if p.Protected {
 			u.Allow = slices.Concat(u.Allow, protectingRights)
 		}
-		if set.Profiles[id], err = u.settings(id, groupsOf[id], old.Profiles[id]).Write(old.Profiles[id]); err != nil {
+		settings := u.settings(id, groupsOf[id], old.Profiles[id])
+		p.applyServices(&settings, u.Forward, aliasesOf[id], &old)
+		if set.Profiles[id], err = settings.Write(old.Profiles[id]); err != nil {
 			return nil, fmt.Errorf("user %s: %w", u.ID, err)
 		}
 		if u.Secret == "" && (old.Accounts[id] == nil || old.Domain != p.Domain) {
@@ -118,7 +120,7 @@ func newSecret() string {
 }
 
 func (p *Plan) service() document.ServiceSettings {
-	s := document.ServiceSettings{AdHoc: document.AdHoc{Enabled: true}, MaxDevices: cmp.Or(p.Login, &Login{}).MaxDevices}
+	s := document.ServiceSettings{AdHoc: document.AdHoc{Enabled: true}, MaxDevices: cmp.Or(p.Login, &Login{}).MaxDevices, Aliases: p.aliasSettings()}
 	if p.AdHoc != nil {
 		s.AdHoc = document.AdHoc{
 			Enabled: p.AdHoc.Enabled == nil || *p.AdHoc.Enabled, MaxParticipants: p.AdHoc.MaxParticipants, HangTime: p.AdHoc.HangTime, MaxDuration: p.AdHoc.MaxDuration,
@@ -164,8 +166,12 @@ func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSett
 		HangTime: g.HangTime, TalkLimit: g.TalkLimit, MaxDuration: g.MaxDuration,
 		RequiredTimeout: g.RequiredTimeout, Proceed: g.RequiredAction != "abandon", Record: g.Record, Dial: g.Dial, ICS205: g.ICS205,
 		PreconfiguredOnly: g.Preconfigured, Protected: p.Protected || g.Protected, Gateways: slices.Concat(g.Gateways),
+		Floor: floor.Mode(max(0, slices.Index(floorModes, g.Floor))), Area: g.Area.shape(),
 	}
-	required, receiveOnly := p.idSet(g.Required), p.idSet(g.ReceiveOnly)
+	if s.Floor == floor.Multi {
+		s.MaxTalkers = cmp.Or(g.MaxTalkers, document.DefaultTalkers)
+	}
+	required, receiveOnly, alone := p.idSet(g.Required), p.idSet(g.ReceiveOnly), p.idSet(g.SingleTalkers)
 	for _, name := range g.Members {
 		id := p.id(name)
 		m, known := document.Member{ID: id}, false
@@ -182,7 +188,7 @@ func (p *Plan) groupSettings(g Group, old, set *document.Set) document.GroupSett
 				m.Priority = user.Priority
 			}
 		}
-		m.Required, m.ReceiveOnly = required[id], receiveOnly[id]
+		m.Required, m.ReceiveOnly, m.MayShare = required[id], receiveOnly[id], s.Floor == floor.Multi && !alone[id]
 		s.Members = append(s.Members, m)
 	}
 	return s

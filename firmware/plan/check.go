@@ -91,6 +91,8 @@ func (p *Plan) check() *fault {
 	if p.Radio != nil {
 		c.radio(p.Radio, place{"radio"})
 	}
+	c.aliases()
+	c.location()
 	c.security()
 	return c.fault
 }
@@ -197,6 +199,11 @@ func (c *checker) group(g *Group, at place) {
 	}
 	among("required", g.Required)
 	among("receive-only", g.ReceiveOnly)
+	among("talks-alone", g.SingleTalkers)
+	if c.floor(g, at); g.Area != nil {
+		c.require(g.Area.Name == "", at.at("area", "name"), "a group's area goes by the group's name")
+		c.area(g.Area, at.at("area"))
+	}
 	c.count(g.MinToStart, at.at("min-to-start"))
 	c.count(g.MinAffiliated, at.at("min-affiliated"))
 	c.count(g.MaxParticipants, at.at("max-participants"))

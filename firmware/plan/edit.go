@@ -91,6 +91,7 @@ func (p *Plan) Enrol(user string, groups []string) error {
 		g := &p.Groups[i]
 		if !wanted[p.id(g.ID)] {
 			g.Members, g.Required, g.ReceiveOnly = slices.DeleteFunc(g.Members, is), slices.DeleteFunc(g.Required, is), slices.DeleteFunc(g.ReceiveOnly, is)
+			g.SingleTalkers = slices.DeleteFunc(g.SingleTalkers, is)
 		} else if !slices.ContainsFunc(g.Members, is) {
 			g.Members = append(g.Members, user)
 		}
@@ -110,9 +111,18 @@ func remove[T any](list *[]T, is func(T) bool) error {
 	return nil
 }
 
-// RemoveUser also takes the user out of all groups.
+// RemoveUser also takes the user out of all groups, aliases and forwarding.
 func (p *Plan) RemoveUser(id string) error {
-	return cmp.Or(remove(&p.Users, func(u User) bool { return p.id(u.ID) == p.id(id) }), p.Enrol(id, nil))
+	is := func(name string) bool { return p.id(name) == p.id(id) }
+	for i := range p.Aliases {
+		p.Aliases[i].Users = slices.DeleteFunc(p.Aliases[i].Users, is)
+	}
+	for i, u := range p.Users {
+		if u.Forward != nil && is(u.Forward.To) {
+			p.Users[i].Forward = nil
+		}
+	}
+	return cmp.Or(remove(&p.Users, func(u User) bool { return is(u.ID) }), p.Enrol(id, nil))
 }
 
 // RemoveGroup also takes it from the peers.

@@ -6,6 +6,7 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
+	"keyup/media/floor"
 )
 
 // Export is the file for a plan that Of has returned.
@@ -18,7 +19,11 @@ func (p *Plan) Export() []byte {
 func Of(set *document.Set) *Plan {
 	p := frameOf(set)
 	for _, id := range slices.Sorted(maps.Keys(set.Profiles)) {
-		p.Users = append(p.Users, UserOf(set.Profiles[id], p.Domain))
+		u := UserOf(set.Profiles[id], p.Domain)
+		if !canStateForwarding(set.Profiles[id], set) {
+			u.Forward = nil
+		}
+		p.Users = append(p.Users, u)
 	}
 	for _, id := range slices.Sorted(maps.Keys(set.Groups)) {
 		if set.Cached[id] == "" && !set.Groups[id].Temporary {
@@ -54,11 +59,13 @@ func frameOf(set *document.Set) *Plan {
 		usable := slices.DeleteFunc(slices.Clone(set.PanelGroups), func(id string) bool { return !mayUse(set, set.PanelUser, id) })
 		p.Panel = &Panel{
 			User: mcptt.Name(set.PanelUser, p.Domain), Groups: names(usable, p.Domain),
-			Hold: set.Panel.Hold, HotMic: set.Panel.HotMic, Position: set.Panel.Position, OnDemand: set.Panel.OnDemand,
+			Hold: set.Panel.Hold, HotMic: set.Panel.HotMic, Position: set.Panel.Position, OnDemand: set.Panel.OnDemand, Ambient: set.Panel.Ambient,
 		}
 	}
 	p.Radio = radioOf(set)
 	p.readLinks(set)
+	p.readAliases(set)
+	p.readLocation(set)
 	p.readSecurity(set)
 	return p
 }
@@ -82,6 +89,9 @@ func UserOf(p *document.Profile, domain string) User {
 		ID: mcptt.Name(p.ID, domain), Name: p.Name, Organisation: p.Organisation, Priority: p.Priority, Tags: slices.Clone(p.Tags),
 		MaxAffiliations: p.MaxAffiliations, MaxCalls: p.MaxCalls, Disabled: p.Disabled,
 	}
+	if f := p.Forwarding; f.To != "" {
+		u.Forward = &Forward{mcptt.Name(f.To, domain), f.After}
+	}
 	if p.Role == document.Commander {
 		u.Role = p.Role
 	}
@@ -102,6 +112,13 @@ func GroupOf(d *document.Group, domain string) Group {
 		MinToStart: d.MinToStart, MinAffiliated: d.MinAffiliated, MaxParticipants: d.MaxParticipants,
 		TalkLimit: d.TalkLimit, HangTime: d.HangTime, MaxDuration: d.MaxDuration, Disabled: d.Disabled,
 		Record: d.Record, Dial: d.Dial, ICS205: d.ICS205, Preconfigured: d.PreconfiguredOnly, Protected: d.Protected, Gateways: slices.Clone(d.Gateways),
+		Area: areaOf("", d.Area),
+	}
+	if d.Floor != floor.Single {
+		g.Floor = floorModes[d.Floor]
+	}
+	if d.MaxTalkers != document.DefaultTalkers {
+		g.MaxTalkers = d.MaxTalkers
 	}
 	if !d.Prearranged {
 		g.Type = mcptt.Chat
@@ -116,6 +133,9 @@ func GroupOf(d *document.Group, domain string) Group {
 		}
 		if m.ReceiveOnly {
 			g.ReceiveOnly = append(g.ReceiveOnly, name)
+		}
+		if d.Floor == floor.Multi && !m.MayShare {
+			g.SingleTalkers = append(g.SingleTalkers, name)
 		}
 	}
 	return g

@@ -181,4 +181,5 @@ func (m *merger) settle(g *Group) {
 	members := m.idSet(g.Members)
 	gone := func(name string) bool { return !members[m.id(name)] }
 	g.Required, g.ReceiveOnly = slices.DeleteFunc(g.Required, gone), slices.DeleteFunc(g.ReceiveOnly, gone)
+	g.SingleTalkers = slices.DeleteFunc(g.SingleTalkers, gone)
 }

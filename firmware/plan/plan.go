@@ -20,20 +20,23 @@ const MaxFileSize = 8 << 20
 
 // A Plan is the plan file. docs/plan.md describes each key.
 type Plan struct {
-	Domain    string     `yaml:"domain"`
-	Protected bool       `yaml:"protected,omitempty"`
-	Gateways  []string   `yaml:"gateways,omitempty,flow"`
-	Login     *Login     `yaml:"login,omitempty"`
-	Users     []User     `yaml:"users,omitempty"`
-	Groups    []Group    `yaml:"groups,omitempty"`
-	Upstreams []Upstream `yaml:"upstreams,omitempty"`
-	Peers     []Peer     `yaml:"peers,omitempty"`
-	Core      *Core      `yaml:"core,omitempty,flow"`
-	Emergency *Emergency `yaml:"emergency,omitempty,flow"`
-	AdHoc     *AdHoc     `yaml:"adhoc,omitempty,flow"`
-	Recording *Recording `yaml:"recording,omitempty,flow"`
-	Panel     *Panel     `yaml:"panel,omitempty,flow"`
-	Radio     *Radio     `yaml:"radio,omitempty,flow"`
+	Domain     string     `yaml:"domain"`
+	Protected  bool       `yaml:"protected,omitempty"`
+	Gateways   []string   `yaml:"gateways,omitempty,flow"`
+	Login      *Login     `yaml:"login,omitempty"`
+	Users      []User     `yaml:"users,omitempty"`
+	Groups     []Group    `yaml:"groups,omitempty"`
+	Aliases    []Alias    `yaml:"aliases,omitempty"`
+	Location   *Location  `yaml:"location,omitempty,flow"`
+	AlertAreas []Area     `yaml:"alert-areas,omitempty"`
+	Upstreams  []Upstream `yaml:"upstreams,omitempty"`
+	Peers      []Peer     `yaml:"peers,omitempty"`
+	Core       *Core      `yaml:"core,omitempty,flow"`
+	Emergency  *Emergency `yaml:"emergency,omitempty,flow"`
+	AdHoc      *AdHoc     `yaml:"adhoc,omitempty,flow"`
+	Recording  *Recording `yaml:"recording,omitempty,flow"`
+	Panel      *Panel     `yaml:"panel,omitempty,flow"`
+	Radio      *Radio     `yaml:"radio,omitempty,flow"`
 
 	// Note is what the reader of its file has to tell the user, if anything.
 	Note string `yaml:"-"`
@@ -52,6 +55,7 @@ type User struct {
 	Deny            []string `yaml:"deny,omitempty,flow"`
 	MaxAffiliations int      `yaml:"max-affiliations,omitempty"`
 	MaxCalls        int      `yaml:"max-calls,omitempty"`
+	Forward         *Forward `yaml:"forward,omitempty,flow"`
 	Disabled        bool     `yaml:"disabled,omitempty"`
 }
 
@@ -71,6 +75,10 @@ type Group struct {
 	TalkLimit       time.Duration    `yaml:"talk-limit,omitempty"`
 	HangTime        time.Duration    `yaml:"hang-time,omitempty"`
 	MaxDuration     time.Duration    `yaml:"max-duration,omitempty"`
+	Floor           string           `yaml:"floor,omitempty"`
+	MaxTalkers      int              `yaml:"max-talkers,omitempty"`
+	SingleTalkers   []string         `yaml:"talks-alone,omitempty,flow"`
+	Area            *Area            `yaml:"area,omitempty,flow"`
 	Disabled        bool             `yaml:"disabled,omitempty"`
 	Preconfigured   bool             `yaml:"preconfigured,omitempty"`
 	Protected       bool             `yaml:"protected,omitempty"`
@@ -115,6 +123,7 @@ type Panel struct {
 	HotMic   time.Duration `yaml:"hot-mic,omitempty"`
 	Position string        `yaml:"position,omitempty"`
 	OnDemand bool          `yaml:"on-demand,omitempty"`
+	Ambient  bool          `yaml:"ambient-listening,omitempty"`
 }
 
 // ReadFile reads and checks a plan file.

@@ -33,6 +33,7 @@ users:
     deny: [chat-group-call, private-call]
     max-affiliations: 4
     max-calls: 2
+    forward: {to: safety, after: 15s}
   - id: medic
     disabled: true
   - id: tel:+15550100
@@ -50,6 +51,10 @@ groups:
     talk-limit: 20s
     hang-time: 10s
     max-duration: 2h0m0s
+    floor: multi
+    max-talkers: 4
+    talks-alone: [chief]
+    area: {centre: '47.60620, -122.33211', radius: 500}
     protected: true
     gateways: [radio]
     record: true
@@ -58,7 +63,22 @@ groups:
   - id: staging
     type: chat
     members: []
+    floor: dual
     disabled: true
+aliases:
+  - id: safety
+    name: Safety Officer
+    users: [chief, medic]
+    max-holders: 2
+    take-over: false
+    may-call: [pumps]
+    called-by: [pumps]
+  - id: pumps
+    users: []
+location: {interval: 10s, distance: 50, receiver: /dev/ttyACM0, baud: 4800}
+alert-areas:
+  - name: Collapse zone
+    corners: ['-33.86001, 151.20999', '-33.86001, 151.21999', '-33.87000, 151.21999']
 upstreams:
   - domain: hq.example
     sip: 192.0.2.1:5060
@@ -67,7 +87,7 @@ upstreams:
 emergency: {time-limit: 10m0s}
 adhoc: {enabled: false, max-participants: 50}
 recording: {max-megabytes: 20}
-panel: {user: chief, groups: [fire, 'sip:city@hq.example'], hold: 2s, hot-mic: 15s, position: '-33.86, 151.21', on-demand: true}
+panel: {user: chief, groups: [fire, 'sip:city@hq.example'], hold: 2s, hot-mic: 15s, position: '-33.86, 151.21', on-demand: true, ambient-listening: true}
 radio: {user: medic, group: fire, lead-in: 250ms, time-out: 1m30s, voice-level: 5}
 `
 
@@ -227,6 +247,16 @@ func TestAWrongPlanIsRefusedWithItsLine(t *testing.T) {
 		":3: a protected node cannot stand":       start + "core: {sip: 192.0.2.1:5060}\nprotected: true",
 		":3: app x needs 1 to 16 redirects":       start + "login: {apps: [{id: x}]}",
 		`:3: the redirect "done" is not a whole`:  start + "login: {apps: [{id: x, redirects: [done]}]}",
+		":3: alias r needs its users":             start + "aliases: [{id: r}]",
+		`:3: there is no user with the id "b"`:    start + "aliases: [{id: r, users: [b]}]",
+		`:3: there is already a user with the`:    start + "aliases: [{id: a, users: []}]",
+		":2: a's calls must be forwarded to":      "domain: d\nusers: [{id: a, forward: {to: a}}]",
+		":3: max-talkers and talks-alone go":      start + "groups: [{id: g, members: [], max-talkers: 2}]",
+		":3: max-talkers must be 2 to 6":          start + "groups: [{id: g, members: [], floor: multi, max-talkers: 7}]",
+		":3: name a receiver or gpsd, not both":   start + "location: {receiver: /dev/ttyS0, gpsd: '127.0.0.1:2947'}",
+		":3: the receiver must be a serial":       start + "location: {receiver: /dev/../etc/shadow}",
+		":3: each corner must be in quotes":       start + "alert-areas: [{name: x, corners: [1, 2, 3, 4, 5, 6]}]",
+		`:3: the position "91, 0" is not a`:       start + "alert-areas: [{name: x, centre: '91, 0', radius: 5}]",
 		":1: the plan needs a domain":             "users: []",
 		`:3: unknown key "grups"`:                 start + "grups: []",
 		":3: users is given twice":                start + "users: []",

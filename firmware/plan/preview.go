@@ -30,7 +30,7 @@ func Preview(old, now *document.Set) (lines []string) {
 		changes = []string{"an upstream's secret"}
 	}
 	add("node", true, true, changes)
-	if old.Service != nil && old.Domain == now.Domain && old.Service.ServiceSettings == now.Service.ServiceSettings && !bytes.Equal(old.Service.Source, now.Service.Source) {
+	if old.Service != nil && old.Domain == now.Domain && old.Service.Equal(now.Service.ServiceSettings) && !bytes.Equal(old.Service.Source, now.Service.Source) {
 		add("service configuration", true, true, []string{"a new document"})
 	}
 	for _, root := range keysOf(old.Handset, now.Handset) {
@@ -63,8 +63,8 @@ func userChanges(id string, old, now *document.Set) []string {
 		return differences(User{ID: after.ID}, after)
 	}
 	changes := differences(UserOf(was, now.Domain), after)
-	// A profile also changes with its user's groups, and those have their own lines.
-	if len(changes) == 0 && slices.Equal(was.Groups, is.Groups) && !bytes.Equal(was.Source, is.Source) {
+	// A profile also changes with its user's groups and aliases, and those have their own lines.
+	if len(changes) == 0 && slices.Equal(was.Groups, is.Groups) && slices.Equal(was.Aliases, is.Aliases) && !bytes.Equal(was.Source, is.Source) {
 		changes = append(changes, beyondThePlan)
 	}
 	if !maps.Equal(old.Accounts[id], now.Accounts[id]) {

@@ -44,8 +44,8 @@ func (s *system) loadModules(stage string) {
 	}
 }
 
-// shareDevices gives the node the GPIO chips and sound cards, now and whenever the
-// kernel announces a device. It makes the device's file before it does so.
+// shareDevices gives the node the GPIO chips, sound cards and USB serial ports, now and whenever
+// the kernel announces a device. It makes the device's file before it does so.
 func (s *system) shareDevices() error {
 	events, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, unix.NETLINK_KOBJECT_UEVENT)
 	if err == nil {
@@ -55,7 +55,7 @@ func (s *system) shareDevices() error {
 		return fmt.Errorf("listen for devices: %w", err)
 	}
 	share := func() {
-		for _, pattern := range []string{"/dev/gpiochip*", "/dev/snd/*"} {
+		for _, pattern := range []string{"/dev/gpiochip*", "/dev/snd/*", "/dev/ttyACM*", "/dev/ttyUSB*"} {
 			paths, _ := filepath.Glob(pattern)
 			for _, path := range paths {
 				_ = os.Chown(path, nodeUser, nodeUser) // it may be gone again

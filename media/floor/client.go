@@ -36,16 +36,17 @@ type NoticeKind int
 const (
 	NoticeGranted NoticeKind = iota
 	NoticeQueued
-	NoticeDenied  // the request has ended without a grant
-	NoticeRevoked // the grant has ended without a release
-	NoticeTaken   // someone else has started to talk
-	NoticeIdle    // and has finished
+	NoticeDenied   // the request has ended without a grant
+	NoticeRevoked  // the grant has ended without a release
+	NoticeTaken    // someone else has started to talk
+	NoticeIdle     // and has finished
+	NoticeFinished // one of several has
 )
 
 // A Notice is for the user.
 type Notice struct {
 	Kind       NoticeKind
-	Talker     string // NoticeTaken; empty if speech came first or the name is withheld
+	Talker     Talker // NoticeTaken and NoticeFinished
 	Position   int    // NoticeQueued
 	Why        string // NoticeDenied and NoticeRevoked
 	Unanswered bool   // NoticeDenied: by silence, so the call may be gone
@@ -62,8 +63,10 @@ type Client struct {
 
 	state     ClientState
 	position  uint8
-	listening bool // to someone else's burst
-	talker    string
+	talkers   []Talker // the others, the latest last
+	shared    bool
+	multi     bool
+	overrides bool // its grant is the second of a dual floor
 	sequence  uint16
 	sequenced bool
 	sends     []Message
@@ -101,7 +104,7 @@ func (c *Client) Requested(now time.Time, granted bool) {
 	c.enter(PendingRequest)
 	c.t101.start(now, repeatTime)
 	if granted {
-		c.granted(now)
+		c.granted(now, false)
 	}
 }
 
@@ -115,26 +118,20 @@ func (c *Client) Release(now time.Time) {
 // Spoke says that speech was sent.
 func (c *Client) Spoke() { c.t132.stop() }
 
-// Heard says that speech has arrived.
-func (c *Client) Heard(now time.Time) {
-	if c.state != HasPermission {
-		c.taken(now, c.talker)
-	}
-}
-
 // Receive takes a message from the server.
 func (c *Client) Receive(now time.Time, m *Message) {
 	if m.WantsAck {
 		c.send(m.ack(SourceParticipant))
 	}
-	waiting := c.state == PendingRequest || c.state == Queued
+	waiting, shared := c.state == PendingRequest || c.state == Queued, m.Indicator&(DualFloor|MultiTalker) != 0
+	c.shared, c.multi = c.shared || shared, m.Indicator&MultiTalker != 0
 	switch m.Type {
 	case Granted:
 		if waiting {
 			if m.Has(FieldAudioSSRC) {
 				c.AudioSSRC = m.AudioSSRC
 			}
-			c.granted(now)
+			c.granted(now, m.Indicator&DualFloor != 0)
 		} else if c.state == HasNoPermission {
 			c.release(now) // nobody wants it any more: do not leave the others to T1
 		}
@@ -155,38 +152,24 @@ func (c *Client) Receive(now time.Time, m *Message) {
 		if c.state == HasPermission || c.state == HasNoPermission {
 			c.release(now)
 		}
+	case ReleaseMultiTalker:
+		c.follow(now, m)
 	case Taken, Idle:
 		// A talker goes by Floor Revoke alone: these may be older than its grant.
-		if !c.overtaken(m) && c.state != HasPermission {
+		if !c.overtaken(m) && (c.state != HasPermission || shared) {
 			c.status(now, m)
 		}
 	default: // no rule in any state
 	}
 }
 
-func (c *Client) overtaken(m *Message) bool {
-	if !m.Has(FieldSequence) {
-		return false
-	}
-	if lag := c.sequence - m.Sequence; c.sequenced && lag > 0 && lag < reorderWindow {
-		return true
-	}
-	c.sequence, c.sequenced = m.Sequence, true
-	return false
-}
-
 func (c *Client) status(now time.Time, m *Message) {
-	if m.Type == Taken {
-		c.taken(now, m.GrantedParty)
-	} else {
-		c.idle()
-	}
-	switch {
+	switch c.follow(now, m); {
 	case c.state == PendingRelease:
 		c.enter(HasNoPermission)
-	case c.state == PendingRequest && m.Type == Taken && !c.Queueing:
+	case c.state == PendingRequest && m.Type == Taken && !c.Queueing && !c.shared:
 		c.denied((&Message{Type: Deny, Cause: DenyTaken}).Why())
-	case c.state == Queued && m.Type == Idle:
+	case c.state == Queued && m.Type == Idle && m.Indicator&DualFloor == 0:
 		c.askAgain(now)
 	}
 }
@@ -195,7 +178,7 @@ func (c *Client) status(now time.Time, m *Message) {
 func (c *Client) Tick(now time.Time) {
 	const silent = "the server does not answer"
 	if c.t103.expired(now) {
-		c.idle()
+		c.taken(now)
 	}
 	switch {
 	case c.t100.expired(now):
@@ -232,13 +215,15 @@ func (c *Client) enter(state ClientState) {
 	}
 }
 
-func (c *Client) granted(now time.Time) {
+func (c *Client) granted(now time.Time, overrides bool) {
 	wasQueued := c.state == Queued
 	c.enter(HasPermission)
 	if wasQueued {
 		c.t132.start(now, t132)
 	}
-	c.idle()
+	if c.overrides = overrides; !overrides && !c.multi {
+		c.taken(now)
+	}
 	c.notify(Notice{Kind: NoticeGranted})
 }
 
@@ -274,24 +259,6 @@ func (c *Client) release(now time.Time) {
 	c.repeat(now, Release, &c.t100)
 }
 
-func (c *Client) taken(now time.Time, talker string) {
-	// The floor may have passed between a user's devices, which else only the speech shows.
-	if !c.listening || talker != c.talker || c.Deaf {
-		c.notify(Notice{Kind: NoticeTaken, Talker: talker})
-	}
-	if c.listening, c.talker = true, talker; !c.Deaf {
-		c.t103.start(now, t103)
-	}
-}
-
-func (c *Client) idle() {
-	if c.listening {
-		c.notify(Notice{Kind: NoticeIdle})
-	}
-	c.listening, c.talker = false, ""
-	c.t103.stop()
-}
-
 // repeat sends a message that its timer will send again.
 func (c *Client) repeat(now time.Time, message Type, t *timer) {
 	c.send(Message{Type: message})
@@ -299,7 +266,9 @@ func (c *Client) repeat(now time.Time, message Type, t *timer) {
 }
 
 func (c *Client) send(m Message) {
-	m.SSRC = c.SSRC
+	if m.SSRC = c.SSRC; m.Type == Release && c.overrides {
+		m.Fields, m.Indicator = FieldIndicator, DualFloor
+	}
 	c.sends = append(c.sends, m)
 }
 

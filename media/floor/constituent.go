@@ -36,7 +36,7 @@ func (s *Server) behind(leg *Participant, m *Message) *Participant {
 	if p.track = m.Track; m.Type != Request {
 		return p
 	}
-	p.UserID, p.MaxPriority, p.ReceiveOnly = m.UserID, m.Priority, leg.ReceiveOnly
+	p.UserID, p.Alias, p.MaxPriority, p.ReceiveOnly = m.UserID, m.Alias, m.Priority, leg.ReceiveOnly
 	p.Queueing, p.MayPreempt, p.Rank = m.Track.Queueing, m.Track.Type != noOverride, 0
 	for rank, bit := range rankBits {
 		if m.Indicator&bit != 0 {

@@ -20,6 +20,7 @@ const (
 	QueuePositionRequest Type = 8
 	QueuePositionInfo    Type = 9
 	Ack                  Type = 10
+	ReleaseMultiTalker   Type = 15
 )
 
 // layout gives a type's name and the fields that it is sent with. The order is
@@ -28,11 +29,13 @@ const (
 func (t Type) layout() (name string, fields []Field) {
 	switch t {
 	case Request:
-		return "Floor Request", []Field{FieldPriority, FieldUserID, FieldTrack, FieldIndicator}
+		return "Floor Request", []Field{FieldPriority, FieldUserID, FieldTrack, FieldIndicator, FieldAlias}
 	case Granted:
 		return "Floor Granted", []Field{FieldDuration, FieldAudioSSRC, FieldPriority, FieldTrack, FieldIndicator}
 	case Taken:
-		return "Floor Taken", []Field{FieldGrantedParty, FieldPermission, FieldSequence, FieldTrack, FieldIndicator, FieldAudioSSRC}
+		return "Floor Taken", []Field{
+			FieldGrantedParty, FieldPermission, FieldSequence, FieldTrack, FieldIndicator, FieldAudioSSRC, FieldAlias, FieldGrantedUsers, FieldSSRCs, FieldAliases,
+		}
 	case Deny:
 		return "Floor Deny", []Field{FieldCause, FieldTrack}
 	case Release:
@@ -47,6 +50,8 @@ func (t Type) layout() (name string, fields []Field) {
 		return "Floor Queue Position Info", []Field{FieldQueueInfo, FieldTrack, FieldIndicator}
 	case Ack:
 		return "Floor Ack", []Field{FieldSource, FieldAcked, FieldTrack}
+	case ReleaseMultiTalker:
+		return "Floor Release Multi Talker", []Field{FieldUserID, FieldIndicator, FieldAudioSSRC}
 	}
 	return "", nil
 }
@@ -59,7 +64,7 @@ func (t Type) String() string {
 }
 
 // A Field is one bit for each field ID of 8.2.3, so fields add up to a set.
-type Field uint16
+type Field uint32
 
 // The fields that the machines use.
 const (
@@ -76,6 +81,13 @@ const (
 	FieldAcked        Field = 1 << 12
 	FieldIndicator    Field = 1 << 13
 	FieldAudioSSRC    Field = 1 << 14
+	FieldGrantedUsers Field = 1 << 15
+	FieldSSRCs        Field = 1 << 16
+	FieldAlias        Field = 1 << 17
+	FieldAliases      Field = 1 << 18
+
+	// extendedFields make a Release 13 client discard their message.
+	extendedFields = FieldGrantedUsers | FieldSSRCs | FieldAlias | FieldAliases
 )
 
 // A Cause is a Reject Cause. Its meaning depends on the message.
@@ -97,12 +109,14 @@ const (
 	RevokePreempted    Cause = 4
 )
 
-// Bits B, D, E and H of the Floor Indicator (8.2.3.15).
+// Bits B, D, E, G, H and I of the Floor Indicator (8.2.3.15).
 const (
 	Broadcast     = 0x4000
 	Emergency     = 0x1000
 	ImminentPeril = 0x0800
+	DualFloor     = 0x0200
 	Temporary     = 0x0100
+	MultiTalker   = 0x0080
 )
 
 // NotQueued is the queue position of someone who is not in the queue.
@@ -137,6 +151,10 @@ type Message struct {
 	Acked         Type
 	Indicator     uint16
 	AudioSSRC     uint32
+	Alias         string
+	GrantedUsers  []string
+	SSRCs         []uint32
+	Aliases       []string // for each of GrantedUsers; empty for one who has none
 }
 
 // Has reports whether the message carries the field.

@@ -40,8 +40,9 @@ type ask struct {
 // Merge hands the floor over to the controlling function behind leg. Whoever is
 // talking goes on until that has decided.
 func (s *Server) Merge(now time.Time, leg *Participant) {
-	if s.state == floorTail || s.state == pendingRevoke {
+	if s.unshare(now); s.state == floorTail || s.state == pendingRevoke {
 		s.free(now)
+		s.unshare(now)
 	}
 	s.above, s.inactive = &above{leg: leg}, false
 	s.stopTalkTimers()
@@ -95,6 +96,7 @@ func (s *Server) upward(p *Participant, kind Type) Message {
 	if kind == Request {
 		m.Fields |= FieldPriority | FieldUserID | FieldIndicator
 		m.Priority, m.UserID, m.Indicator = p.priority, p.UserID, rankBits[p.Rank]|Temporary
+		m.withAlias(p)
 	}
 	return m
 }
@@ -136,7 +138,7 @@ func (s *Server) requestAbove(now time.Time, p *Participant, priority uint8) {
 	case p.ReceiveOnly:
 		s.deny(p, DenyReceiveOnly)
 	case p == s.talker && s.state == floorTaken:
-		s.sendGranted(now) // the first one was lost
+		s.sendGranted(now, &s.turn) // the first one was lost
 	default:
 		if p.priority, p.weight = priority, p.weigh(priority); !slices.Contains(s.queue, p) {
 			s.queue = append(s.queue, p)
@@ -225,7 +227,7 @@ func (s *Server) tracked(t Track) *Participant {
 
 func (s *Server) passDown(p *Participant, m *Message) {
 	down := *m
-	down.Fields, down.WantsAck = down.Fields&^(FieldTrack|FieldIndicator), false
+	down.Fields, down.WantsAck, down.Indicator = down.Fields&^(FieldTrack|FieldIndicator), false, 0
 	s.send(p, down)
 }
 
@@ -277,7 +279,7 @@ func (s *Server) follow(now time.Time, status *Message) {
 	case status == nil || status.Type == Idle:
 		s.hand(now, nil)
 	case t == nil || t.via == nil || t.UserID != status.GrantedParty || t.AudioSSRC != status.AudioSSRC:
-		s.hand(now, &Participant{UserID: status.GrantedParty, AudioSSRC: status.AudioSSRC, via: s.above.leg})
+		s.hand(now, &Participant{UserID: status.GrantedParty, Alias: status.Alias, AudioSSRC: status.AudioSSRC, via: s.above.leg})
 	}
 }
 

@@ -6,8 +6,14 @@ import (
 )
 
 func (s *Server) send(p *Participant, m Message) {
-	if m.Indicator = s.Indicator; m.Indicator != 0 {
+	if m.Indicator |= s.Indicator; s.mode() == Multi {
+		m.Indicator |= MultiTalker
+	}
+	if m.Indicator != 0 {
 		m.Fields |= FieldIndicator
+	}
+	if !p.Leg().Extended {
+		m.Fields &^= extendedFields
 	}
 	if p.via != nil {
 		m.Fields, m.Track = m.Fields|FieldTrack, p.track
@@ -24,23 +30,39 @@ func (s *Server) sendRevoke(now time.Time, p *Participant) {
 	p.t8.start(now, s.config.T8)
 }
 
-func (s *Server) sendGranted(now time.Time) {
+func (s *Server) sendGranted(now time.Time, t *turn) {
 	left := s.config.T2
-	if s.t2.running() {
-		left = s.t2.due.Sub(now)
+	if t.t2.running() {
+		left = t.t2.due.Sub(now)
 	}
-	s.send(s.talker, Message{
-		Type: Granted, Fields: FieldDuration | FieldAudioSSRC | FieldPriority,
+	s.send(t.talker, Message{
+		Type: Granted, Fields: FieldDuration | FieldAudioSSRC | FieldPriority, Indicator: s.overrides(t.talker),
 		Duration:  uint16(max(1, min(left/time.Second, math.MaxUint16))),
-		AudioSSRC: s.talker.AudioSSRC, Priority: s.talker.priority,
+		AudioSSRC: t.talker.AudioSSRC, Priority: t.talker.priority,
 	})
 }
 
-// announce tells everyone but the talker the state of the floor.
+// overrides is bit G, for a message about the second talker of a dual floor.
+func (s *Server) overrides(p *Participant) uint16 {
+	if s.mode() == Dual && p != s.talker {
+		return DualFloor
+	}
+	return 0
+}
+
+// latest is the talker that a Floor Taken names.
+func (s *Server) latest() *Participant {
+	if len(s.others) > 0 {
+		return s.others[len(s.others)-1].talker
+	}
+	return s.talker
+}
+
+// announce tells everyone but the latest talker the state of the floor.
 func (s *Server) announce() {
 	s.sequence++
 	for _, p := range s.participants {
-		if p != s.talker.Leg() {
+		if p != s.latest().Leg() {
 			s.send(p, s.status(p))
 		}
 	}
@@ -53,11 +75,28 @@ func (s *Server) tell(p *Participant) {
 }
 
 func (s *Server) status(p *Participant) Message {
-	if s.talker == nil {
+	talker := s.latest()
+	if talker == nil {
 		return Message{Type: Idle, Fields: FieldSequence, Sequence: s.sequence}
 	}
-	return Message{
-		Type: Taken, Fields: FieldGrantedParty | FieldPermission | FieldSequence | FieldAudioSSRC,
-		GrantedParty: s.talker.UserID, MayRequest: !p.ReceiveOnly, Sequence: s.sequence, AudioSSRC: s.talker.AudioSSRC,
+	m := Message{
+		Type: Taken, Fields: FieldGrantedParty | FieldPermission | FieldSequence | FieldAudioSSRC, Indicator: s.overrides(talker),
+		GrantedParty: talker.UserID, MayRequest: !p.ReceiveOnly, Sequence: s.sequence, AudioSSRC: talker.AudioSSRC,
+	}
+	if m.withAlias(talker); s.mode() == Multi {
+		m.Fields |= FieldGrantedUsers | FieldSSRCs
+		for _, t := range s.Talkers() {
+			m.GrantedUsers, m.SSRCs, m.Aliases = append(m.GrantedUsers, t.UserID), append(m.SSRCs, t.AudioSSRC), append(m.Aliases, t.Alias)
+			if t.Alias != "" {
+				m.Fields |= FieldAliases
+			}
+		}
+	}
+	return m
+}
+
+func (m *Message) withAlias(p *Participant) {
+	if m.Alias = p.Alias; p.Alias != "" {
+		m.Fields |= FieldAlias
 	}
 }

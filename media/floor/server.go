@@ -10,6 +10,8 @@ type ServerConfig struct {
 	T1, T2, T3, T4, T7, T8, T20 time.Duration
 	C7, C20                     int
 	QueueDepth                  int
+	Mode                        Mode
+	MaxTalkers                  int // with Multi
 }
 
 // DefaultServerConfig has the standard's defaults, and ours where it has none.
@@ -35,11 +37,14 @@ const (
 // A Participant is one leg of the call, with what was negotiated for it.
 type Participant struct {
 	UserID      string
+	Alias       string // that it talks as
 	AudioSSRC   uint32 // announced as its RTP SSRC; follows its own requests
 	MaxPriority uint8
 	Queueing    bool
 	MayPreempt  bool
+	MayShare    bool // a multi-talker floor
 	ReceiveOnly bool
+	Extended    bool // it can be sent the fields from 15 on
 	// Rank is above zero for a user in peril or emergency. It outweighs any
 	// priority, and pre-empts without the right to.
 	Rank uint8
@@ -75,7 +80,7 @@ const (
 // the machines towards each participant of 6.3.5. A participant's state follows
 // from whether it is the talker, is queued, or has T8 running.
 //
-// After any call, collect Sends, give the relay Talker, and call Tick at Deadline.
+// After any call, collect Sends, give the relay Talkers, and call Tick at Deadline.
 type Server struct {
 	// Indicator describes the call. Zero, for a normal call, leaves the field out.
 	Indicator uint16
@@ -83,9 +88,9 @@ type Server struct {
 	Expecting bool
 
 	config       ServerConfig
-	state        serverState
+	turn         // the oldest, whose state is the floor's
+	others       []*turn
 	participants []*Participant
-	talker       *Participant
 	queue        []*Participant // by priority, then by age
 	sequence     uint16
 	inactive     bool
@@ -93,13 +98,13 @@ type Server struct {
 	above        *above // nil unless the call is part of a temporary group's
 	joins        uint32
 
-	t1, t2, t3, t4, t7, t20, tail, retell timer
+	t4, t7, retell timer
 }
 
 // NewServer returns a server that stays silent until Open.
 func NewServer(config ServerConfig) *Server { return &Server{config: config} }
 
-// Talker is the one participant whose speech may be relayed, or nil.
+// Talker is the first of the Talkers, or nil.
 func (s *Server) Talker() *Participant { return s.talker }
 
 // Inactive reports that T4 has expired and nobody has talked since.
@@ -114,7 +119,10 @@ func (s *Server) Sends() []Send {
 
 // Deadline is when Tick is next needed, or zero.
 func (s *Server) Deadline() time.Time {
-	deadline := earliest(time.Time{}, &s.t1, &s.t2, &s.t3, &s.t4, &s.t7, &s.t20, &s.tail, &s.retell)
+	deadline := earliest(time.Time{}, &s.t4, &s.t7, &s.retell)
+	for _, t := range s.turns() {
+		deadline = earliest(deadline, t.timers()...)
+	}
 	for _, p := range s.revocable() {
 		deadline = earliest(deadline, &p.t8)
 	}
@@ -148,8 +156,8 @@ func (s *Server) Open(now time.Time, first *Participant) {
 // Join adds a participant, who may come with an implicit request, and tells it
 // the state of the floor.
 func (s *Server) Join(now time.Time, p *Participant, implicitRequest bool) {
-	if s.state == floorTail && s.above == nil {
-		s.free(now)
+	if s.above == nil {
+		s.cutTails(now)
 	}
 	s.joins++
 	s.participants, p.track.References = append(s.participants, p), Reference(s.joins)
@@ -185,27 +193,38 @@ func (s *Server) Leave(now time.Time, p *Participant) {
 			s.dequeue(q)
 		}
 	}
-	switch {
-	case s.talker.Leg() == p:
-		s.free(now)
-	case s.state == floorTaken && s.alone():
-		s.revoke(now, RevokeAlone)
+	if t := s.turnBy(p); t != nil {
+		s.end(now, t)
+	} else if !s.alone() {
+		s.admit(now)
 	}
+	if s.alone() {
+		s.revoke(now, &s.turn, RevokeAlone)
+	}
+}
+
+// turnBy is turnOf that also knows whoever is behind a leg.
+func (s *Server) turnBy(leg *Participant) *turn {
+	if s.talker.Leg() == leg {
+		return &s.turn
+	}
+	return s.turnOf(leg)
 }
 
 // Review applies a change of a participant's rights or rank to what it holds or
 // awaits.
 func (s *Server) Review(now time.Time, p *Participant) {
-	switch queued := slices.Contains(s.queue, p); {
+	switch queued, t := slices.Contains(s.queue, p), s.turnOf(p); {
 	case p == s.talker && p.ReceiveOnly && s.above != nil:
 		s.takeFrom(now, p, RevokeNoPermission)
-	case p == s.talker && p.ReceiveOnly && s.state == floorTaken:
-		s.revoke(now, RevokeNoPermission)
-	case p == s.talker:
+	case t != nil && p.ReceiveOnly:
+		s.revoke(now, t, RevokeNoPermission)
+	case t != nil:
 		if s.above != nil && s.state == floorTaken && p.weight != p.weigh(p.priority) {
 			s.ask(now, p, Request) // which tells its rank
 		}
 		p.weight = p.weigh(p.priority)
+		s.clearFor(now, p)
 	case queued && p.ReceiveOnly && s.above != nil:
 		s.releaseAbove(now, p)
 		s.deny(p, DenyReceiveOnly)
@@ -217,24 +236,16 @@ func (s *Server) Review(now time.Time, p *Participant) {
 	}
 }
 
-// CutOff takes the floor from the talker, with no more grace than for an emergency.
+// CutOff takes the floor from one of the Talkers, with no more grace than for an emergency.
 // Only the controlling function can take it from somebody else's participant.
-func (s *Server) CutOff(now time.Time) bool {
+func (s *Server) CutOff(now time.Time, p *Participant) bool {
 	if s.above != nil {
-		s.takeFrom(now, s.talker, RevokePreempted)
+		s.takeFrom(now, p, RevokePreempted)
 		return s.talker == nil
 	}
-	if s.state == floorTaken {
-		s.revoke(now, RevokePreempted)
-	}
-	s.hurry(now)
+	s.revoke(now, s.turnOf(p), RevokePreempted)
+	s.turnOf(p).hurry(now)
 	return true
-}
-
-func (s *Server) hurry(now time.Time) {
-	if s.state == pendingRevoke && s.t3.due.Sub(now) > UrgentGrace {
-		s.t3.start(now, UrgentGrace)
-	}
 }
 
 // Ask is the implicit request of a participant who is in the call already.
@@ -269,7 +280,7 @@ func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
 		if m.Has(FieldPriority) {
 			priority = min(priority, m.Priority)
 		}
-		if p != s.talker {
+		if !s.Holds(p) {
 			p.AudioSSRC = m.SSRC
 		}
 		s.request(now, p, priority)
@@ -287,14 +298,14 @@ func (s *Server) Receive(now time.Time, p *Participant, m *Message) {
 
 // Media says that speech has come from a participant, relayed or not.
 func (s *Server) Media(now time.Time, p *Participant) {
-	switch talks := p == s.talker.Leg(); {
-	case s.state == startStop || talks && (s.state == floorTail || s.above != nil):
-	case !talks && (p.Constituent || s.above != nil && p == s.above.leg): // they mind their own
-	case talks:
-		s.t1.start(now, s.config.T1)
-		s.t20.stop()
-		if s.state == floorTaken && !s.t2.running() {
-			s.t2.start(now, s.config.T2)
+	switch t := s.turnBy(p); {
+	case s.state == startStop || t != nil && (t.state == floorTail || s.above != nil):
+	case t == nil && (p.Constituent || s.above != nil && p == s.above.leg): // they mind their own
+	case t != nil:
+		t.t1.start(now, s.config.T1)
+		t.t20.stop()
+		if t.state == floorTaken && !t.t2.running() {
+			t.t2.start(now, s.config.T2)
 		}
 	case !p.t8.running() && now.Sub(p.lostAt) > strayTime:
 		p.t8.stop()
@@ -305,15 +316,16 @@ func (s *Server) Media(now time.Time, p *Participant) {
 
 // Tick runs the timers that have expired.
 func (s *Server) Tick(now time.Time) {
-	if s.t1.expired(now) || s.t3.expired(now) || s.tail.expired(now) {
-		s.free(now)
-	}
-	if s.t2.expired(now) {
-		s.revoke(now, RevokeTooLong)
-	}
-	if s.t20.expired(now) && s.t20.count < s.config.C20 {
-		s.sendGranted(now)
-		s.t20.start(now, s.config.T20)
+	for _, p := range s.Talkers() {
+		switch t := s.turnOf(p); {
+		case t.t1.expired(now) || t.t3.expired(now) || t.tail.expired(now):
+			s.end(now, t)
+		case t.t2.expired(now):
+			s.revoke(now, t, RevokeTooLong)
+		case t.t20.expired(now) && t.t20.count < s.config.C20:
+			s.sendGranted(now, t)
+			t.t20.start(now, s.config.T20)
+		}
 	}
 	if s.t7.expired(now) && s.t7.count < s.config.C7 {
 		s.announce()
@@ -326,114 +338,8 @@ func (s *Server) Tick(now time.Time) {
 		s.tickAbove(now)
 	}
 	for _, p := range s.revocable() {
-		if p.t8.expired(now) && (p == s.talker || p.t8.count < maxRevokes) {
+		if p.t8.expired(now) && (s.Holds(p) || p.t8.count < maxRevokes) {
 			s.sendRevoke(now, p)
 		}
-	}
-}
-
-func (s *Server) request(now time.Time, p *Participant, priority uint8) {
-	if s.above != nil {
-		s.requestAbove(now, p, priority)
-		return
-	}
-	if s.state == floorTail {
-		s.free(now)
-	}
-	switch {
-	case p == s.talker:
-		if s.state == floorTaken {
-			s.sendGranted(now) // the first one was lost
-		}
-	case p.ReceiveOnly:
-		s.deny(p, DenyReceiveOnly)
-	case s.alone() && !s.Expecting:
-		s.deny(p, DenyAlone)
-	case s.talker == nil:
-		p.priority, p.weight = priority, p.weigh(priority)
-		s.grant(now, p)
-	case p.Rank > s.talker.Rank, p.MayPreempt && p.weigh(priority) > s.talker.weight:
-		s.enqueue(p, priority)
-		if s.state == floorTaken {
-			s.revoke(now, RevokePreempted)
-		}
-		if p.Rank > 0 {
-			s.hurry(now)
-		}
-	case !p.Queueing:
-		s.deny(p, DenyTaken)
-	case len(s.queue) >= s.config.QueueDepth && p.Rank == 0 && !slices.Contains(s.queue, p):
-		s.deny(p, DenyQueueFull)
-	default:
-		s.enqueue(p, priority)
-	}
-}
-
-// release answers every Floor Release, which is what stops the sender's T100.
-func (s *Server) release(now time.Time, p *Participant) {
-	p.t8.stop()
-	switch {
-	case s.above != nil:
-		s.releaseAbove(now, p)
-	case p != s.talker:
-		p.lostAt = now
-		s.dequeue(p)
-		s.tell(p)
-	case s.state == floorTaken && s.t2.running():
-		s.stopTalkTimers()
-		s.state = floorTail
-		s.tail.start(now, tailTime)
-	case s.state != floorTail:
-		s.free(now)
-	}
-}
-
-func (s *Server) grant(now time.Time, p *Participant) {
-	s.state, s.talker, s.inactive = floorTaken, p, false
-	s.t4.stop()
-	s.t7.stop()
-	p.t8.stop()
-	s.t1.start(now, s.config.T1)
-	s.sendGranted(now)
-	s.announce()
-	s.startRetelling(now)
-}
-
-func (s *Server) revoke(now time.Time, cause Cause) {
-	s.stopTalkTimers()
-	s.state, s.talker.revoke = pendingRevoke, cause
-	s.t3.start(now, s.config.T3)
-	s.sendRevoke(now, s.talker)
-}
-
-// free takes the floor from the talker, and passes it to the head of the queue
-// with no Floor Idle between (6.3.4.3.2).
-func (s *Server) free(now time.Time) {
-	s.stopTalkTimers()
-	if s.talker != nil {
-		s.talker.t8.stop()
-		s.talker.lostAt, s.talker = now, nil
-	}
-	if len(s.queue) > 0 && s.alone() {
-		s.deny(s.queue[0], DenyAlone)
-		s.queue = nil
-	}
-	if len(s.queue) > 0 {
-		next := s.queue[0]
-		s.grant(now, next)
-		s.t20.start(now, s.config.T20)
-		s.dequeue(next)
-		return
-	}
-	s.state = floorIdle
-	s.announce()
-	s.startRetelling(now)
-	s.t7.start(now, s.config.T7)
-	s.t4.start(now, s.config.T4)
-}
-
-func (s *Server) stopTalkTimers() {
-	for _, t := range []*timer{&s.t1, &s.t2, &s.t3, &s.t20, &s.tail} {
-		t.stop()
 	}
 }

@@ -1,6 +1,7 @@
 package floor
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -10,11 +11,16 @@ import (
 
 func brief(m Message) string {
 	text := strings.ReplaceAll(strings.TrimPrefix(m.Type.String(), "Floor "), "Queue ", "")
+	if m.Indicator&DualFloor != 0 {
+		text += "/G"
+	}
 	switch m.Type {
+	case ReleaseMultiTalker:
+		return "Gone " + m.UserID
 	case Granted:
 		return fmt.Sprintf("%s %ds", text, m.Duration)
 	case Taken:
-		return text + " " + m.GrantedParty
+		return text + " " + cmp.Or(strings.Join(m.GrantedUsers, "+"), m.GrantedParty)
 	case Deny, Revoke:
 		return fmt.Sprint(text, " ", m.Cause)
 	case QueuePositionInfo:
@@ -40,7 +46,7 @@ func advance(now *time.Time, by string, m interface {
 
 // Each line of a script is an event, "=>", and all that is sent because of it.
 // a and b are ordinary; c has priority 9 but may not pre-empt; x has 9 and may;
-// n cannot queue; r is receive-only.
+// n cannot queue; r is receive-only; e is in danger.
 func TestServer(t *testing.T) {
 	for name, script := range map[string]string{
 		"implicit request, release, hang timer": `
@@ -137,6 +143,40 @@ func TestServer(t *testing.T) {
 			media a =>
 			release a =>
 			request n => a Idle, n Idle, n Granted 30s, a Taken n`,
+		"cut-in has no grace and no queue, but spares somebody in danger": `
+			mode cut-in =>
+			open x xae => x Granted 30s, a Taken x, e Taken x
+			request a => x Revoke 4, a Granted 30s, x Taken a, e Taken a
+			request e => a Revoke 4, e Granted 30s, x Taken e, a Taken e
+			request x => x Deny 1`,
+		"dual floor: the overriding talker ends first": `
+			mode dual =>
+			open a abx => a Granted 30s, b Taken a, x Taken a
+			request x => x Granted/G 30s, a Taken/G x, b Taken/G x
+			request b => b Position 1
+			release x => a Idle/G, b Idle/G, x Idle/G, b Taken a, x Taken a
+			release a => b Granted 30s, a Taken b, x Taken b`,
+		"dual floor: the overridden talker ends first": `
+			mode dual =>
+			open a abx => a Granted 30s, b Taken a, x Taken a
+			request x => x Granted/G 30s, a Taken/G x, b Taken/G x
+			release a => x Idle/G, a Taken x, b Taken x
+			release x => a Idle, b Idle, x Idle`,
+		"somebody in danger shares no floor": `
+			mode dual =>
+			open a aex => a Granted 30s, e Taken a, x Taken a
+			request x => x Granted/G 30s, a Taken/G x, e Taken/G x
+			request e => e Position 1, a Revoke 4, x Revoke 4
+			wait 300ms => x Idle/G, a Taken x, e Taken x, e Granted 30s, a Taken e, x Taken e
+			request x => x Position 1`,
+		"multi-talker: the limit, pre-emption of the lowest, and one who may not share": `
+			mode multi =>
+			open c acnx => c Granted 30s, a Taken c, n Taken c, x Taken c
+			request n => n Deny 1
+			request a => a Granted 30s, c Taken c+a, n Taken c+a, x Taken c+a
+			request x => x Position 1, a Revoke 4
+			leave n =>
+			release a => a Gone a, c Gone a, x Gone a, a Taken c, x Taken c, x Granted 30s, a Taken c+x, c Taken c+x`,
 	} {
 		t.Run(name, func(t *testing.T) { runServer(t, script) })
 	}
@@ -144,7 +184,7 @@ func TestServer(t *testing.T) {
 
 func runServer(t *testing.T, script string) {
 	config := DefaultServerConfig()
-	config.QueueDepth, config.C7 = 2, 3
+	config.QueueDepth, config.C7, config.MaxTalkers = 2, 3, 2
 	s, now := NewServer(config), time.Unix(1000, 0)
 	who := map[string]*Participant{
 		"a": {UserID: "a", MaxPriority: 1, Queueing: true, MayPreempt: true},
@@ -153,6 +193,10 @@ func runServer(t *testing.T, script string) {
 		"x": {UserID: "x", MaxPriority: 9, Queueing: true, MayPreempt: true},
 		"n": {UserID: "n", MaxPriority: 1},
 		"r": {UserID: "r", ReceiveOnly: true},
+		"e": {UserID: "e", Queueing: true, Rank: 1},
+	}
+	for _, p := range who {
+		p.MayShare = p.Queueing
 	}
 	for line := range strings.Lines(strings.TrimSpace(script)) {
 		event, want, _ := strings.Cut(line, "=>")
@@ -160,6 +204,9 @@ func runServer(t *testing.T, script string) {
 		p := who[words[1]]
 		number, _ := strconv.Atoi(words[2])
 		switch words[0] {
+		case "mode":
+			config.Mode = map[string]Mode{"cut-in": CutIn, "dual": Dual, "multi": Multi}[words[1]]
+			s = NewServer(config)
 		case "open":
 			for _, name := range words[2] {
 				s.Join(now, who[string(name)], false)

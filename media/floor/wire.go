@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"iter"
+	"math"
 	"math/bits"
 
 	"github.com/pion/rtcp"
@@ -33,8 +34,11 @@ func (m *Message) Marshal() []byte {
 	}
 	_, order := m.Type.layout()
 	for _, f := range order {
-		if m.Has(f) {
-			app.Data = appendField(app.Data, byte(bits.TrailingZeros16(uint16(f))), m.value(f))
+		if !m.Has(f) {
+			continue
+		}
+		if value := m.value(f); len(value) <= math.MaxUint8 { // a list may be too long for its field
+			app.Data = appendField(app.Data, byte(bits.TrailingZeros32(uint32(f))), value)
 		}
 	}
 	b, _ := app.Marshal() // fails only for a bad name or 64 kB of data
@@ -79,8 +83,39 @@ func (m *Message) value(f Field) []byte {
 		return number(m.Indicator)
 	case FieldAudioSSRC:
 		return append(binary.BigEndian.AppendUint32(nil, m.AudioSSRC), 0, 0)
+	case FieldAlias:
+		return text(m.Alias)
+	case FieldGrantedUsers:
+		return marshalTexts(m.GrantedUsers)
+	case FieldAliases:
+		return marshalTexts(m.Aliases)
+	case FieldSSRCs:
+		value, _ := binary.Append([]byte{byte(len(m.SSRCs)), 0, 0}, binary.BigEndian, m.SSRCs)
+		return value
+	default:
+		return nil
 	}
-	return nil
+}
+
+func marshalTexts(texts []string) []byte {
+	value := []byte{byte(len(texts))}
+	for _, text := range texts {
+		value = append(append(value, byte(len(text))), text...)
+	}
+	return value
+}
+
+func unmarshalTexts(value []byte) (texts []string, whole bool) {
+	if len(value) == 0 {
+		return nil, false
+	}
+	for rest := value[1:]; len(texts) < int(value[0]); rest = rest[1+int(rest[0]):] {
+		if len(rest) == 0 || len(rest) <= int(rest[0]) {
+			return nil, false
+		}
+		texts = append(texts, string(rest[1:1+int(rest[0])]))
+	}
+	return texts, true
 }
 
 // Unmarshal reads the messages of one datagram. It passes over other RTCP,
@@ -156,11 +191,24 @@ func fieldWithID(id byte) Field {
 	case id >= 108 && id <= 116:
 		id -= 103
 	}
-	return 1 << id // zero, which is no field, from ID 16 on
+	return 1 << id // zero, which is no field, from ID 32 on
 }
 
-func (m *Message) readField(f Field, value []byte) bool {
+func (m *Message) readField(f Field, value []byte) (whole bool) {
 	switch {
+	case f == FieldAlias:
+		m.Alias = string(value)
+		return true
+	case f == FieldGrantedUsers:
+		m.GrantedUsers, whole = unmarshalTexts(value)
+		return whole
+	case f == FieldAliases:
+		m.Aliases, whole = unmarshalTexts(value)
+		return whole
+	case f == FieldSSRCs && len(value) > 0 && len(value) >= 3+4*int(value[0]):
+		m.SSRCs = make([]uint32, value[0])
+		_, err := binary.Decode(value[3:], binary.BigEndian, m.SSRCs)
+		return err == nil
 	case f == FieldGrantedParty:
 		m.GrantedParty = string(value)
 		return true

@@ -3,6 +3,7 @@ package floor
 import (
 	"encoding/hex"
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -42,7 +43,7 @@ func TestLiteralBytes(t *testing.T) {
 		if got := m.Marshal(); string(got) != string(want) {
 			t.Errorf("%v: wrote %x, want %x", m.Type, got, want)
 		}
-		if got, err := Unmarshal(want); err != nil || len(got) != 1 || got[0] != m {
+		if got, err := Unmarshal(want); err != nil || len(got) != 1 || !reflect.DeepEqual(got[0], m) {
 			t.Errorf("%v: read %+v, %v", m.Type, got, err)
 		}
 	}
@@ -69,7 +70,7 @@ func TestLenientReading(t *testing.T) {
 		"behind an unknown message": "8dcc0002 00000001 4d435054 80cc0003 00000001 4d435054 00020500",
 		"behind another name":       "80cc0002 00000001 4d434d43 80cc0003 00000001 4d435054 00020500",
 	} {
-		if got, err := Unmarshal(bytesOf(t, text)); err != nil || len(got) != 1 || got[0] != request {
+		if got, err := Unmarshal(bytesOf(t, text)); err != nil || len(got) != 1 || !reflect.DeepEqual(got[0], request) {
 			t.Errorf("%s: %+v, %v", name, got, err)
 		}
 	}

@@ -28,9 +28,9 @@ func (s *Stream) NewBacklog() *Backlog {
 }
 
 // Publish is Stream.Publish that sends the talker's speech through the backlog.
-func (b *Backlog) Publish(legs []*Leg, talker *Leg) {
-	diverted := b.stream.newTable(legs, nil)
-	diverted.talker, diverted.backlog = talker, b
+func (b *Backlog) Publish(legs []*Leg, talker Talker) {
+	diverted := b.stream.newTable(legs, Talker{})
+	diverted.talker, diverted.backlog = talker.Leg, b
 	b.stream.table.Store(diverted)
 	b.table = b.stream.newTable(legs, talker)
 }

@@ -41,8 +41,8 @@ func (d *reader) forward(s *Stream) {
 	from := d.from.get()
 	t := s.tableFor(from)
 	leg := t.legs[from]
-	if t.reverse != nil && leg != t.talker {
-		t = t.reverse
+	for t.next != nil && leg != t.talker {
+		t = t.next
 	}
 	speech := leg != nil && n <= maxPacket && d.packet.UnmarshalHeader(d.buf[:n], leg.Formats)
 	if speech {

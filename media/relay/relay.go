@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"unsafe"
@@ -90,7 +91,6 @@ type Stream struct {
 	lines atomic.Pointer[map[netip.AddrPort]*Line] // only of a Hub
 
 	// Its owner's:
-	tap    *Tap
 	opaque bool
 }
 
@@ -101,7 +101,7 @@ func (r *Relay) Open() (*Stream, error) {
 		return nil, err
 	}
 	s := &Stream{relay: r, port: socket.Addr().Port()}
-	s.Publish(nil, nil)
+	s.Publish(nil)
 	if s.fd, err = socket.Detach(); err != nil {
 		return nil, err
 	}
@@ -126,23 +126,24 @@ func (s *Stream) Protect() { s.opaque = true }
 // Port is where legs send their speech.
 func (s *Stream) Port() uint16 { return s.port }
 
-// Publish says who is in the call and which of them, if any, holds the floor.
+// Publish says who is in the call and which of them, if any, hold the floor.
 // It applies to every packet read after it returns.
-func (s *Stream) Publish(legs []*Leg, talker *Leg) {
-	s.table.Store(s.newTable(legs, talker))
-}
-
-// PublishDuplex is Publish for two legs that both talk, with no floor.
-func (s *Stream) PublishDuplex(a, b *Leg) {
-	t := s.newTable([]*Leg{a, b}, a)
-	t.reverse = s.newTable([]*Leg{a, b}, b)
-	s.table.Store(t)
+func (s *Stream) Publish(legs []*Leg, talkers ...Talker) {
+	if len(talkers) == 0 {
+		talkers = []Talker{{}}
+	}
+	var first *table
+	for _, talker := range slices.Backward(talkers) {
+		t := s.newTable(legs, talker)
+		t.next, first = first, t
+	}
+	s.table.Store(first)
 }
 
 // Close ends the stream and frees its port.
 func (s *Stream) Close() {
 	r := s.relay
-	s.Publish(nil, nil) // for the lines that still lead here
+	s.Publish(nil) // for the lines that still lead here
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	streams := maps.Clone(*r.streams.Load())

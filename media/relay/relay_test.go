@@ -86,11 +86,11 @@ func TestEachLegGetsItsOwnFormat(t *testing.T) {
 			s := stream(t, ip, true)
 			a, b, c := newParty(t, s, 96, amrwb.BandwidthEfficient), newParty(t, s, 97, amrwb.OctetAligned), newParty(t, s, 114, amrwb.BandwidthEfficient)
 			legs := []*Leg{a.Leg, b.Leg, c.Leg}
-			s.Publish(legs, a.Leg)
+			s.Publish(legs, Talker{Leg: a.Leg})
 			a.say(efficient96)
 			b.hears(aligned97)
 			c.hears(efficient114)
-			s.Publish(legs, b.Leg)
+			s.Publish(legs, Talker{Leg: b.Leg})
 			b.say(aligned97)
 			a.hears(efficient96)
 			c.hears(efficient114)
@@ -102,7 +102,7 @@ func TestOnlyTheFloorHoldersSpeechPasses(t *testing.T) {
 	s := stream(t, "127.0.0.1", false)
 	d := newReader(s.relay)
 	talker, listener, stranger := newParty(t, s, 96, 0), newParty(t, s, 97, amrwb.OctetAligned), newParty(t, s, 96, 0)
-	s.Publish([]*Leg{talker.Leg, listener.Leg}, talker.Leg)
+	s.Publish([]*Leg{talker.Leg, listener.Leg}, Talker{Leg: talker.Leg})
 	for _, c := range []struct {
 		from   party
 		packet string
@@ -130,7 +130,7 @@ func TestOneUnreachableListenerStopsNoOther(t *testing.T) {
 	s := stream(t, "127.0.0.1", false)
 	talker, listener := newParty(t, s, 96, 0), newParty(t, s, 96, 0)
 	refused := &Leg{Addr: netip.MustParseAddrPort("127.0.0.1:0"), Listens: true, Formats: talker.Formats}
-	s.Publish([]*Leg{talker.Leg, refused, listener.Leg}, talker.Leg)
+	s.Publish([]*Leg{talker.Leg, refused, listener.Leg}, Talker{Leg: talker.Leg})
 	talker.say(efficient96)
 	newReader(s.relay).forward(s)
 	listener.hears(efficient96)
@@ -147,8 +147,7 @@ func TestPacketPathAllocatesNothing(t *testing.T) {
 		legs = append(legs, newParty(t, s, uint8(96+i%3), amrwb.Packing(i%2)).Leg)
 	}
 	tap := NewTap(false)
-	s.Tap(tap)
-	s.Publish(legs, talker.Leg)
+	s.Publish(legs, Talker{talker.Leg, tap})
 	for range 51 {
 		talker.say(efficient96)
 	}
@@ -167,8 +166,7 @@ func TestAProtectedStreamIsPassedOnAsItIsAndAllocatesNothing(t *testing.T) {
 	s := stream(t, "127.0.0.1", false)
 	s.Protect()
 	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), NewTap(true)
-	s.Tap(tap)
-	s.Publish([]*Leg{talker.Leg, listener.Leg}, talker.Leg)
+	s.Publish([]*Leg{talker.Leg, listener.Leg}, Talker{talker.Leg, tap})
 	noSpeech := efficient96[:24] + strings.Repeat("ff", 90)
 	for range 51 {
 		talker.say(noSpeech)
@@ -182,8 +180,7 @@ func TestAProtectedStreamIsPassedOnAsItIsAndAllocatesNothing(t *testing.T) {
 func TestATapThatNobodyReadsStopsNoListener(t *testing.T) {
 	s := stream(t, "127.0.0.1", false)
 	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), NewTap(false)
-	s.Tap(tap)
-	s.Publish([]*Leg{talker.Leg, listener.Leg}, talker.Leg)
+	s.Publish([]*Leg{talker.Leg, listener.Leg}, Talker{talker.Leg, tap})
 	for range tenSeconds + 10 {
 		talker.say(efficient96)
 		d.forward(s)

@@ -26,7 +26,13 @@ type Leg struct {
 // last asked. This is all that floor control learns from the packet path.
 func (l *Leg) Spoke() bool { return l.spoke.Swap(false) }
 
-// A table is all that the reader needs for one call. Only the reader writes to
+// A Talker is a leg whose speech is passed on. Its tap may be nil.
+type Talker struct {
+	Leg *Leg
+	Tap *Tap
+}
+
+// A table is all that the reader needs for one talker. Only the reader writes to
 // it once it is published, and only to the scratch space in its variants.
 type table struct {
 	legs     map[netip.AddrPort]*Leg
@@ -36,7 +42,7 @@ type table struct {
 	opaque   bool
 	variants []*variant
 	outlets  []outlet
-	reverse  *table // in a duplex call, for the other leg's speech
+	next     *table // for another talker's speech
 }
 
 // An outlet is the listeners on one socket: bandwidth-efficient ones before
@@ -61,8 +67,9 @@ type mmsghdr struct {
 	sent uint32
 }
 
-func (s *Stream) newTable(legs []*Leg, talker *Leg) *table {
-	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker, tap: s.tap, opaque: s.opaque}
+func (s *Stream) newTable(legs []*Leg, from Talker) *table {
+	talker := from.Leg
+	t := &table{legs: make(map[netip.AddrPort]*Leg, len(legs)), talker: talker, tap: from.Tap, opaque: s.opaque}
 	for _, leg := range legs {
 		if t.legs[leg.Addr] == nil || leg == talker {
 			t.legs[leg.Addr] = leg

@@ -33,9 +33,6 @@ type Tapped struct {
 	Frame           amrwb.Frame
 }
 
-// Tap sets the tap of what is published from now on. It may be nil.
-func (s *Stream) Tap(t *Tap) { s.tap = t }
-
 func frameOf(p *amrwb.Packet, i int, at time.Time) Tapped {
 	return Tapped{at, p.RTP.SSRC, p.RTP.Timestamp + uint32(i*amrwb.FrameSamples), p.Frames[i]}
 }

@@ -10,6 +10,7 @@ import (
 	"keyup/media/jitter"
 	"keyup/media/protect"
 	"keyup/media/relay"
+	"keyup/media/tone"
 )
 
 const (
@@ -24,40 +25,59 @@ const (
 	Hush = 2
 )
 
-// A Feed is one talk burst, decoded once and coded once for each codec among its
-// listeners, however many they are. With none, it converts nothing.
+// A Feed is one talk burst, or the mix of those that overlap. It is decoded once, and coded
+// once for each codec among its listeners, however many they are. With none, it converts nothing.
 type Feed struct {
-	Tap *relay.Tap
-
-	key   atomic.Pointer[protect.Speech]
-	ended atomic.Bool
-	wake  chan struct{}
+	key  atomic.Pointer[protect.Speech]
+	wake chan struct{}
 
 	mu        sync.Mutex
 	listeners []*Listener // replaced, never changed
+	voices    []*voice    // likewise
 
 	// Run's:
-	buffer   jitter.Buffer
-	decoder  *amrwb.Decoder
 	encoders [codecs]*Encoder
+	played   bool
 }
 
-// NewFeed returns a feed that is yet to be Run.
-func NewFeed(tap *relay.Tap) *Feed {
-	return &Feed{Tap: tap, wake: make(chan struct{}, 1)}
+// A voice is one burst.
+type voice struct {
+	tap   *relay.Tap
+	each  func(relay.Tapped)
+	done  func()
+	ended atomic.Bool
+
+	buffer  jitter.Buffer
+	decoder *amrwb.Decoder
 }
 
-// Unlock gives a protected burst its key, unless it has one. f and key may be nil.
+// NewFeed returns a feed that is yet to be given a burst, and Run.
+func NewFeed() *Feed { return &Feed{wake: make(chan struct{}, 1)} }
+
+// Add takes the first burst, or another while one has yet to end. Run gives each every frame
+// as it came, and then calls done; neither may block. end says that the talker has lost the
+// floor. What has come is still played.
+func (f *Feed) Add(tap *relay.Tap, each func(relay.Tapped), done func()) (end func()) {
+	v := &voice{tap: tap, each: each, done: done}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.voices = append(slices.Clip(f.voices), v)
+	return func() {
+		v.ended.Store(true)
+		f.stir()
+	}
+}
+
+// Unlock gives protected speech its key, unless it has one. f and key may be nil.
 func (f *Feed) Unlock(key *protect.Speech) {
 	if f != nil {
 		f.key.CompareAndSwap(nil, key)
 	}
 }
 
-// End says that the talker has lost the floor. What has come is still played.
-func (f *Feed) End() {
-	f.ended.Store(true)
-	f.stir()
+func (f *Feed) ended() bool {
+	voices, _ := f.parties()
+	return !slices.ContainsFunc(voices, func(v *voice) bool { return !v.ended.Load() })
 }
 
 func (f *Feed) stir() {
@@ -67,27 +87,31 @@ func (f *Feed) stir() {
 	}
 }
 
-// Run serves the listeners until the burst is over. each is given every frame as
-// it came, and must not block.
-func (f *Feed) Run(each func(relay.Tapped)) {
+// Run serves the listeners until the last burst is over.
+func (f *Feed) Run() {
 	for due := time.Now(); ; {
-		ended, listeners := f.ended.Load(), f.audience()
-		for t := range f.Tap.Drain(f.key.Load()) {
-			if each(t); len(listeners) > 0 && due.Sub(t.At) < catchUp {
-				f.buffer.Push(t.At, t.SSRC, t.Timestamp, &t.Frame)
+		voices, listeners := f.parties()
+		var mix amrwb.PCM
+		sounding, beginning := 0, 0
+		for _, v := range voices {
+			ended := v.take(f.key.Load(), due, len(listeners) > 0)
+			if frame, first := v.buffer.Pull(time.Now()); frame != nil {
+				if sounding++; first {
+					beginning++
+				}
+				v.mix(frame, &mix)
+			}
+			if ended && v.buffer.Empty() {
+				f.drop(v)
 			}
 		}
-		if ended {
-			f.buffer.End()
+		if sounding > 0 {
+			f.played = true
+			f.send(listeners, &mix, beginning == sounding)
 		}
-		if len(listeners) > 0 {
-			f.play(listeners)
-		} else {
-			f.buffer.Flush()
-		}
-		switch {
-		case ended && f.buffer.Empty():
-			for i := 0; i < Hush && f.decoder != nil; i++ {
+		switch voices, _ = f.parties(); {
+		case len(voices) == 0:
+			for i := 0; i < Hush && f.played; i++ {
 				f.send(listeners, &amrwb.PCM{}, false)
 			}
 			return
@@ -104,17 +128,36 @@ func (f *Feed) Run(each func(relay.Tapped)) {
 	}
 }
 
-func (f *Feed) play(listeners []*Listener) {
-	frame, first := f.buffer.Pull(time.Now())
-	if frame == nil {
-		return
+// take empties the tap, and reports that no more will come.
+func (v *voice) take(key *protect.Speech, due time.Time, heard bool) (ended bool) {
+	ended = v.ended.Load()
+	for t := range v.tap.Drain(key) {
+		if v.each(t); heard && due.Sub(t.At) < catchUp {
+			v.buffer.Push(t.At, t.SSRC, t.Timestamp, &t.Frame)
+		}
 	}
-	if f.decoder == nil {
-		f.decoder = amrwb.NewDecoder()
+	if !heard {
+		v.buffer.Flush()
+	} else if ended {
+		v.buffer.End()
+	}
+	return ended
+}
+
+func (v *voice) mix(frame *amrwb.Frame, into *amrwb.PCM) {
+	if v.decoder == nil {
+		v.decoder = amrwb.NewDecoder()
 	}
 	var pcm amrwb.PCM
-	f.decoder.Decode(frame, &pcm)
-	f.send(listeners, &pcm, first)
+	v.decoder.Decode(frame, &pcm)
+	tone.Mix(into, pcm[:])
+}
+
+func (f *Feed) drop(v *voice) {
+	v.done()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.voices = slices.DeleteFunc(slices.Clone(f.voices), func(other *voice) bool { return other == v })
 }
 
 func (f *Feed) send(listeners []*Listener, pcm *amrwb.PCM, first bool) {
@@ -130,10 +173,10 @@ func (f *Feed) send(listeners []*Listener, pcm *amrwb.PCM, first bool) {
 	}
 }
 
-func (f *Feed) audience() []*Listener {
+func (f *Feed) parties() ([]*voice, []*Listener) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.listeners
+	return f.voices, f.listeners
 }
 
 func (f *Feed) seat(l *Listener, in bool) {
@@ -172,7 +215,7 @@ func (l *Listener) Packets() <-chan Packet { return l.packets }
 // Tune changes to another feed, or with nil to none, but then hears the end of one
 // that has ended. It never waits for speech, and is for one goroutine.
 func (l *Listener) Tune(f *Feed) {
-	if f == l.feed || f == nil && l.feed.ended.Load() {
+	if f == l.feed || f == nil && l.feed.ended() {
 		return
 	}
 	if l.feed != nil {

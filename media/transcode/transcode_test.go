@@ -117,8 +117,8 @@ func TestNoiseForPacketsStopsNothing(t *testing.T) {
 	}
 }
 
-// talk sends speech through a real relay into a feed, as fast as it is spoken.
-func talk(t *testing.T, f *Feed, frames []amrwb.PCM) {
+// talk sends speech through a real relay into a tap, as fast as it is spoken.
+func talk(t *testing.T, tap *relay.Tap, frames []amrwb.PCM) {
 	t.Helper()
 	ip := netip.MustParseAddr("127.0.0.1")
 	r, err := relay.Start(ip)
@@ -130,8 +130,7 @@ func talk(t *testing.T, f *Feed, frames []amrwb.PCM) {
 	conn, _ := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, stream.Port())))
 	defer conn.Close()
 	leg := &relay.Leg{Addr: udp.AddrPort(conn.LocalAddr()), Formats: []amrwb.Format{{PayloadType: 96}}}
-	stream.Tap(f.Tap)
-	stream.Publish([]*relay.Leg{leg}, leg)
+	stream.Publish([]*relay.Leg{leg}, relay.Talker{Leg: leg, Tap: tap})
 	e := amrwb.NewEncoder()
 	for i := range frames {
 		header, _ := (&rtp.Header{Version: 2, PayloadType: 96, Timestamp: uint32(i * amrwb.FrameSamples)}).Marshal()
@@ -140,24 +139,24 @@ func talk(t *testing.T, f *Feed, frames []amrwb.PCM) {
 		time.Sleep(amrwb.FrameDuration)
 	}
 	r.Await()
-	f.End()
 }
 
 func TestOneConversionServesAllAndAStalledListenerStopsNone(t *testing.T) {
-	f, stalled, listeners := NewFeed(relay.NewTap(false)), NewListener(Opus), []*Listener{NewListener(Opus), NewListener(Opus), NewListener(PCMU)}
+	f, stalled, listeners := NewFeed(), NewListener(Opus), []*Listener{NewListener(Opus), NewListener(Opus), NewListener(PCMU)}
 	stalled.Tune(f)
 	for _, l := range listeners {
 		l.packets = make(chan Packet, 500) // in place of a reader
 		l.Tune(f)
 	}
 	const frames = 3 * queueLength
-	kept := make(chan int)
+	kept, tap, n := make(chan int), relay.NewTap(false), 0
+	end := f.Add(tap, func(relay.Tapped) { n++ }, func() {})
 	go func() {
-		n := 0
-		f.Run(func(relay.Tapped) { n++ })
+		f.Run()
 		kept <- n
 	}()
-	talk(t, f, whistle(frames))
+	talk(t, tap, whistle(frames))
+	end()
 	if n := <-kept; n != frames || len(stalled.packets) != queueLength {
 		t.Errorf("%d of %d frames were passed on, and %d wait for the stalled listener", n, frames, len(stalled.packets))
 	}

@@ -25,7 +25,7 @@ type conversation struct {
 	condition client.Condition
 	settled   <-chan time.Time // when the node has had time to say what stands
 
-	online, begun, talking, cancelling, finished bool
+	online, aliased, available, called, begun, talking, cancelling, finished bool
 }
 
 // run stands in for a sound card: one frame each way every 20 ms, however late
@@ -72,7 +72,10 @@ func (c *conversation) tick() {
 	if c.talking && len(c.speech) > 0 {
 		frame = amrwb.PCM{}
 		c.speech = c.speech[copy(frame[:], c.speech):]
-		if c.client.Speak(frame); len(c.speech) == 0 {
+		if c.Ambient {
+			c.client.Overhear(frame)
+			c.finished = len(c.speech) == 0 && c.For == 0
+		} else if c.client.Speak(frame); len(c.speech) == 0 {
 			c.client.Release()
 		}
 	}
@@ -87,6 +90,7 @@ func (c *conversation) begin() {
 	case c.begun:
 	case c.Cancel:
 		c.settled = time.After(settleTime)
+	case c.Ambient:
 	case c.Emergency && c.Group != "":
 		c.client.Raise(mcptt.Emergency, false, c.Play != "")
 	case c.Play != "":
@@ -108,8 +112,13 @@ func (c *conversation) told(e client.Event) error {
 		failed = !c.begun
 	case client.Online:
 		c.loggedOn()
+	case client.Aliased:
+		if failed, c.aliased = !c.aliased && e.Why != "", true; !failed {
+			c.start()
+		}
 	case client.Available:
-		c.begin()
+		c.available = true
+		c.start()
 	case client.Ringing:
 		c.client.Answer()
 	case client.Joined:
@@ -142,9 +151,28 @@ func (c *conversation) loggedOn() {
 	if c.online = true; c.For > 0 {
 		c.deadline = time.After(c.For)
 	}
-	if c.Call != "" {
-		c.client.Call(c.Call, client.Calling{Emergency: c.Emergency})
-	} else if c.Group == "" {
+	c.start()
+}
+
+// start waits for the aliases, so that the first word is said as one.
+func (c *conversation) start() {
+	if !c.online || c.Alias != nil && !c.aliased || c.called {
+		return
+	}
+	switch how := (client.Calling{Emergency: c.Emergency}); {
+	case c.Group != "":
+		if c.available {
+			c.begin()
+		}
+		return
+	case c.Ambient:
+		c.client.Listen(c.Call[0], c.Play != "")
+	case len(c.Call) == 1:
+		c.client.Call(c.Call[0], how)
+	case len(c.Call) > 1:
+		c.client.CallFirst(c.Call, how)
+	default:
 		c.client.Gather(c.AdHoc, c.Criteria, c.Emergency)
 	}
+	c.called = true
 }

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,9 +31,10 @@ type talkCommand struct {
 	Node     string        `help:"The node's SIP address." placeholder:"HOST:PORT" required:""`
 	User     string        `help:"Who to log on as. The secret comes from KEYUP_SECRET or a prompt, unless KEYUP_TOKEN has an access token." placeholder:"ID" required:""`
 	Group    string        `help:"The group to talk and listen on." placeholder:"ID" required:"" xor:"party"`
-	Call     string        `help:"Instead of a group: make a private call to this user." placeholder:"ID" required:"" xor:"party"`
+	Call     []string      `help:"Instead of a group: make a private call to this user or alias, or to the first of several to answer." placeholder:"ID" required:"" xor:"party"`
 	AdHoc    []string      `help:"Instead of a group: make an ad hoc call to these users." name:"adhoc" placeholder:"ID" required:"" xor:"party"`
 	Criteria string        `help:"Instead of a group: make an ad hoc call to all with these tags, or near a place." placeholder:"TEXT" required:"" xor:"party"`
+	Alias    []string      `help:"Activate these functional aliases, and talk as the first." placeholder:"ID"`
 	Play     string        `help:"Take the floor and say this." placeholder:"IN.wav"`
 	Record   string        `help:"Save the speech that is heard, without the pauses between talkers." placeholder:"OUT.wav"`
 	For      time.Duration `help:"Stay so long after logging on. Otherwise: until --play is sent, or else until Ctrl-C." placeholder:"DURATION"`
@@ -40,6 +42,7 @@ type talkCommand struct {
 
 	Emergency bool `help:"Declare an emergency, with an alert. It stands until it is cancelled." xor:"urgency"`
 	Cancel    bool `help:"Cancel this user's emergency in the group, or else the others', and end." xor:"urgency"`
+	Ambient   bool `help:"With --call: listen to that user's microphone, or with --play let that user listen." xor:"urgency"`
 	Duplex    bool `help:"Make and take private calls without floor control."`
 }
 
@@ -61,7 +64,7 @@ func (c *talkCommand) Run(ctx context.Context) (err error) {
 	defer talk.out.Close()
 
 	events := make(chan client.Event, 1024) // read every 20 ms at the least
-	config := client.Config{Login: login, Duplex: c.Duplex, Log: log, Notify: func(e client.Event) {
+	config := client.Config{Login: login, Duplex: c.Duplex, Aliases: c.Alias, Log: log, Notify: func(e client.Event) {
 		select {
 		case events <- e:
 		default:
@@ -87,8 +90,10 @@ func (c *conversation) prepare(ctx context.Context) (login client.Login, err err
 	switch {
 	case c.For < 0:
 		return login, errors.New("--for: the duration is negative")
-	case c.Group+c.Call+c.Criteria+strings.Join(c.AdHoc, "") == "":
+	case c.Group+c.Criteria+strings.Join(slices.Concat(c.Call, c.AdHoc), "") == "":
 		return login, errors.New("the ID of --group or --call is empty, or --adhoc or --criteria is")
+	case c.Ambient && len(c.Call) != 1:
+		return login, errors.New("--ambient goes only with --call, and one user")
 	case c.Cancel && (c.Group == "" || c.Play != ""):
 		return login, errors.New("--cancel goes only with --group, and not with --play")
 	}

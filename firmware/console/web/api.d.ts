@@ -1,15 +1,17 @@
 // What the pages use of docs/openapi.yaml.
 
-type Ability = "talk" | "watch" | "cut-off" | "cancel" | "regroup" | "edit" | "maintain";
+type Ability = "talk" | "watch" | "cut-off" | "cancel" | "regroup" | "assign" | "edit" | "maintain";
 interface Party { id: string; name?: string }
 interface Me { user: Party; abilities: Ability[] }
+
+interface Place { latitude: number; longitude: number }
 
 interface Alarm {
   number: number;
   kind: "emergency" | "alert" | "peril";
   group: Party;
   user: Party;
-  position?: { latitude: number; longitude: number };
+  position?: Place;
   since: string;
   restored?: boolean;
   acknowledged_by?: Party;
@@ -17,7 +19,7 @@ interface Alarm {
 }
 
 interface BoardGroup extends Party {
-  talker?: Party;
+  talkers: (Party & { alias?: Party })[];
   queue: Party[];
   present: Party[];
   present_count: number;
@@ -59,6 +61,12 @@ interface Board {
   health?: Health;
 }
 
+interface Fix extends Place { age_seconds: number }
+interface Person extends Party { online: boolean; position?: Fix; alert_areas?: string[]; groups: Party[] }
+interface Alias extends Party { max_holders?: number; users: Party[]; holders: Party[]; groups: Party[] }
+interface Area { name: string; alert?: boolean; corners?: Place[]; centre?: Place; radius?: number; from?: number; angle?: number }
+interface Crew { vehicle?: Fix; people: Person[]; more_people?: number; aliases: Alias[]; areas: Area[]; may_listen?: boolean }
+
 interface Entry { number: number; time: string; kind: string; from?: Party; to?: Party; message: string; milliseconds?: number; sound?: boolean }
 interface Pass { id: string; user: Party; kind: "code" | "joined" | "log-in" | "handset"; address?: string; seconds_left?: number; own?: boolean }
 interface Invitation { id: string; code: string; link: string; seconds_left: number; qr_png: string }
@@ -70,7 +78,7 @@ interface PlanEntry extends Party { members?: string[]; [key: string]: unknown }
 interface PlanPeer { domain: string; key?: string; groups?: string[] }
 interface Plan { domain: string; users?: PlanEntry[]; groups?: PlanEntry[]; peers?: PlanPeer[] }
 
-interface StationGroup extends Party { talker?: Party; problem?: string }
+interface StationGroup extends Party { talker?: Party; alias?: Party; problem?: string }
 interface Key { press: number; floor: "idle" | "asking" | "queued" | "granted" | "refused"; place?: number; why?: string }
 interface StationState {
   type: "state";
@@ -82,7 +90,13 @@ interface StationState {
   groups: StationGroup[];
   private?: StationGroup;
   ad_hoc?: boolean;
+  ambient?: boolean;
+  setup?: "calling" | "ringing";
   call_failed?: string;
+  aliases?: Party[];
+  call_backs?: Party[];
+  in_alert_area?: boolean;
+  news?: { number: number; text: string; failed?: boolean };
   alarms: Alarm[];
   pending: boolean;
   forbidden?: string;

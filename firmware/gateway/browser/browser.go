@@ -34,6 +34,7 @@ const (
 type Server struct {
 	Gateway *gateway.Gateway
 	Alarms  func() []monitor.Alarm
+	Aliases func(user string) []string
 	Log     *slog.Logger
 
 	pages sync.Map // a *context.CancelFunc for each user's page

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -40,6 +41,9 @@ type message struct {
 	Press     int      `json:"press"`
 	Users     []string `json:"users"`
 	Criteria  string   `json:"criteria"`
+	User      string   `json:"user"`
+	Target    string   `json:"target"`
+	Service   string   `json:"service"`
 	Latitude  float64  `json:"latitude"`
 	Longitude float64  `json:"longitude"`
 }
@@ -138,7 +142,7 @@ func (x *session) run(ctx context.Context, admitted func() bool) websocket.Statu
 				x.view.refuse("the link to the node was lost")
 			}
 		}
-		now := x.view.state(x.server.Gateway.Library.Current(), x.user, x.server.Alarms(), x.peer.up())
+		now := x.view.state(x.server.Gateway.Library.Current(), x.user, x.server.Alarms(), x.server.Aliases(x.user), x.peer.up())
 		if !reflect.DeepEqual(now, sent) || time.Since(sentAt) >= repeatTime {
 			sent, sentAt = now, time.Now()
 			replace(x.states, now)
@@ -157,9 +161,7 @@ func (x *session) learn() {
 	x.news = nil
 	x.mu.Unlock()
 	for _, e := range news {
-		if x.view.learn(e); e.Kind == client.Ringing {
-			x.station.Answer() // which opens no microphone
-		}
+		x.view.learn(e)
 	}
 }
 
@@ -199,9 +201,50 @@ func (x *session) obey(m message) {
 	case "gather":
 		x.view.callFailed = ""
 		x.station.Gather(m.Users, m.Criteria, false)
+	case "call":
+		x.call(m.Users)
+	case "listen":
+		x.view.callFailed = ""
+		x.station.Listen(m.User, false)
+	case "pick-up":
+		x.station.Answer()
 	case "hang-up":
 		x.view.callFailed = ""
 		x.station.EndForAll()
+	case "ask":
+		x.ask(m)
+	case "dismiss":
+		x.view.callFailed, x.view.news, x.view.callBacks = "", nil, slices.DeleteFunc(x.view.callBacks, func(user string) bool { return user == m.User })
+	}
+}
+
+// call rings all who hold an alias. One user's client answers as it is set to.
+func (x *session) call(names []string) {
+	if len(names) == 0 {
+		return
+	}
+	set := x.server.Gateway.Library.Current()
+	x.view.calling(strings.Join(names, ", "))
+	if how := (client.Calling{ToAlias: set.Alias(mcptt.ID(names[0], set.Domain)) != nil}); len(names) > 1 || how.ToAlias && set.Alias(mcptt.ID(names[0], set.Domain)).MaxHolders != 1 {
+		x.station.CallFirst(names, how)
+	} else {
+		x.station.Call(names[0], how)
+	}
+}
+
+var services = map[string]mcptt.Service{
+	"call-back": mcptt.CallBack, "cancel-call-back": mcptt.CancelCallBack, "private-call": mcptt.RemotePrivateCall, "group-call": mcptt.RemoteGroupCall,
+	"select": mcptt.SelectGroup, "transfer": mcptt.Transfer, "forward": mcptt.Forward,
+}
+
+func (x *session) ask(m message) {
+	switch x.view.news = nil; {
+	case m.Service == "join" || m.Service == "leave":
+		x.station.Recommend(m.User, m.Group, m.Service == "join")
+	case m.Service == "only":
+		x.station.Affiliate(m.User, []string{m.Group})
+	case services[m.Service] != "":
+		x.station.Ask(client.Errand{Service: services[m.Service], User: m.User, Group: m.Group, Target: m.Target})
 	}
 }
 
@@ -228,6 +271,7 @@ func (x *session) press(number int) {
 		return
 	}
 	x.heldAt, x.decoder = time.Now(), transcode.NewDecoder(transcode.Opus)
+	x.station.Answer() // as the panel's key does
 	x.station.Press()
 	for _, a := range x.early {
 		if time.Since(a.at) < preRoll {

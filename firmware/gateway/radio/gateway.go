@@ -128,7 +128,7 @@ func (g *Gateway) Assign(login client.Login, group string, settings document.Rad
 	}
 	// No pre-established session: on one, a private call is connected before it can be declined.
 	c, err := client.Start(client.Config{
-		Login: login, Groups: []string{group}, ManualAnswer: true, Log: g.log,
+		Login: login, Groups: []string{group}, ManualAnswer: true, Unattended: true, Log: g.log,
 		Notify: func(e client.Event) { g.step(func(m *machine, now time.Time) { g.told(m, now, e) }) },
 	})
 	if err == nil {

@@ -64,22 +64,6 @@ func (f *Function) groupFor(r Request) (*document.Group, *mcptt.Refusal) {
 	return retrieve(f.documents, id, user, r.Info.SessionType)
 }
 
-// pair makes a group of a private call's two users.
-func (f *Function) pair(r Request) (*document.Group, *mcptt.Refusal) {
-	callee, times := f.documents.Profile(r.Private.Callee), f.documents.Service.Private
-	if callee == nil {
-		return nil, mcptt.NoCalledParty.Refusal()
-	}
-	caller := f.documents.Profile(r.Client.User())
-	group := document.Meeting(document.GroupSettings{
-		ID: NewSession(), Prearranged: true, Members: []document.Member{{ID: caller.ID, Priority: caller.Priority}, {ID: callee.ID, Priority: callee.Priority}},
-	})
-	if group.HangTime, group.MaxDuration = times.Hang, times.MaxWithFloor; !r.Offer.Floor.IsValid() {
-		group.MaxDuration = times.MaxWithoutFloor
-	}
-	return group, nil
-}
-
 // mayEnter is the first parts of steps 12 and 13.
 func (f *Function) mayEnter(r Request, group *document.Group, ongoing, urgent bool) *mcptt.Refusal {
 	switch user := r.Client.User(); {

@@ -37,8 +37,7 @@ type call struct {
 	duplex    bool            // a private call without floor control
 	chat      bool
 	protected bool
-	pck       []byte // the caller's I_MESSAGE, if it is a private call
-	evicted   bool   // under the function's lock
+	evicted   bool // under the function's lock
 	shown     atomic.Pointer[Floor]
 
 	condition     emergency.Condition
@@ -47,6 +46,9 @@ type call struct {
 	seats         map[Client]*seat
 	spare         []Client // affiliated, but not invited for want of room
 	caller        string
+	callerAlias   string
+	callee        string // of a private call, once there is just one
+	pck           []byte // its I_MESSAGE
 	broadcast     bool
 	setup         setup
 	started       bool
@@ -77,7 +79,9 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 	switch {
 	case r.Private != nil:
 		c.session, c.private, c.duplex, c.spare = group.ID, r.Private, !r.Offer.Floor.IsValid(), r.Private.Devices
-		c.log, c.pck = f.config.Log.With("private", r.Private.Callee), r.Offer.Key
+		if c.log = f.config.Log.With("private", strings.Join(r.Private.Callees, " ")); !c.is(mcptt.FirstToAnswer) {
+			c.callee, c.pck = r.Private.Callees[0], r.Offer.Key
+		}
 	case r.AdHoc != nil:
 		if c.adHoc, c.spare = group, r.AdHoc.Devices; c.protected {
 			c.lender = lender(f.documents, group)
@@ -102,6 +106,9 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 	}
 	config := f.documents.Service.Floor
 	config.T2, config.T4 = cmp.Or(group.TalkLimit, config.T2), cmp.Or(group.HangTime, config.T4)
+	if !c.patch {
+		config.Mode, config.MaxTalkers = group.Floor, group.MaxTalkers
+	}
 	c.floor, c.ssrc, c.seatOf = floor.NewServer(config), newSSRC(), map[*floor.Participant]*seat{}
 	c.loop = loop.Start(func(err error) {
 		c.log.Error("a call failed", "error", err)
@@ -181,7 +188,7 @@ func (c *call) end(why string, refusal *mcptt.Refusal) {
 		s.dismiss(refusal)
 	}
 	c.log.Info("call ended", "why", why)
-	if c.passBurst(""); c.caller != "" && !c.patch {
+	if c.passBursts(nil); c.caller != "" && !c.patch {
 		c.function.config.Observer.CallEnded(c.parties(), why)
 	}
 }
@@ -267,8 +274,8 @@ func (c *call) invite(client Client) {
 func (c *call) terms(s *seat) Terms {
 	terms := Terms{
 		Session: c.session, AudioPort: c.stream.Port(), FloorPort: c.socket.Addr().Port(), Inlet: Inlet{c.stream, c.receiveFloor},
-		Info:      mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID},
-		Condition: c.condition, Answer: s.outcome.Answer, Protected: c.protected, Key: c.pck,
+		Info:      mcptt.Info{SessionType: c.group.SessionType(), RequestURI: s.client.User(), CallingUser: c.caller, CallingGroup: c.groupID, Alias: c.callerAlias},
+		Condition: c.condition, Answer: s.outcome.Answer, Protected: c.protected,
 	}
 	if s.outcome.Partly {
 		terms.Warnings = []mcptt.Warning{mcptt.InfoPending}
@@ -278,7 +285,7 @@ func (c *call) terms(s *seat) Terms {
 	}
 	switch {
 	case c.private != nil:
-		terms.Info.SessionType, terms.Info.CallingGroup, terms.Mode = mcptt.Private, "", c.private.Mode
+		c.privateTerms(s, &terms)
 	case c.adHoc != nil:
 		terms.Info.SessionType, terms.Info.Preconfigured = mcptt.AdHoc, c.lender
 	case s.isEdge():
@@ -301,22 +308,17 @@ func (c *call) terms(s *seat) Terms {
 	return terms
 }
 
-// answered gives a private call to the first of the callee's devices.
 func (c *call) answered(s *seat, answer mcptt.Media) {
-	if refusal := answer.Settled(); c.protected && refusal != nil {
+	var refusal *mcptt.Refusal
+	if c.protected {
+		refusal = answer.Settled()
+	}
+	if s.ringing.Stop(); refusal == nil && c.private != nil {
+		refusal = c.choose(s, answer)
+	}
+	if refusal != nil {
 		c.left(s, refusal)
 		return
-	}
-	if s.ringing.Stop(); c.private != nil {
-		if !c.duplex && !answer.Floor.IsValid() {
-			c.left(s, mcptt.FloorNotWanted.Refusal())
-			return
-		}
-		for _, other := range c.seats {
-			if other != s && other.state == inviting {
-				c.remove(other, nil)
-			}
-		}
 	}
 	c.connect(s, answer)
 	c.enter(s, false)
@@ -326,6 +328,10 @@ func (c *call) answered(s *seat, answer mcptt.Media) {
 func (c *call) left(s *seat, refusal *mcptt.Refusal) {
 	if s.state == inviting && !s.isEdge() {
 		c.setup.lastRefusal = refusal
+	}
+	if c.is(mcptt.Ambient) && refusal.ReleaseReason() != "" {
+		c.end("the one listened to has another call", refusal)
+		return
 	}
 	c.remove(s, nil)
 	if c.inviteSpare(); s.isEdge() && !c.patch {
@@ -357,6 +363,7 @@ func (c *call) update(documents *document.Set) {
 	switch {
 	case c.private != nil || c.adHoc != nil: // a user who is removed is logged off
 		c.documents = documents
+		c.reviewPrivate()
 	case group == nil:
 		c.end("the group was removed", mcptt.NoGroupDocument.Refusal())
 	case group.Disabled:

@@ -291,6 +291,10 @@ func (c *call) modify(s *seat, offer mcptt.Media, r emergency.Request, reply fun
 		reply(Terms{}, refusal)
 		return
 	}
+	if c.is(mcptt.Ambient) && r.Asks() != mcptt.Normal {
+		reply(Terms{}, mcptt.InvalidCombination.Refusal())
+		return
+	}
 	f := c.function
 	f.mu.Lock()
 	s.outcome = f.decide(s.client, emergency.Actor{Group: c.group, Private: c.private != nil, AdHoc: c.adHoc != nil}, r)

@@ -33,6 +33,8 @@ type Config struct {
 	Changed  func()
 	Observer Observer
 	Network  Network
+	// Alias gives the functional alias that a user talks as in a group, or "". It must not block.
+	Alias func(user, group, wanted string) string
 }
 
 // Stats is a count of calls now, and of floor datagrams dropped since the start.
@@ -151,7 +153,7 @@ func (f *Function) Update(documents *document.Set) {
 
 // Join answers the request through its leg, which reports to the seat returned.
 func (f *Function) Join(r Request) Seat {
-	s := &seat{client: r.Client, leg: r.Leg, trunk: r.Trunk}
+	s := &seat{client: r.Client, leg: r.Leg, trunk: r.Trunk, alias: r.Info.Alias}
 	f.submit(s, r)
 	return s
 }

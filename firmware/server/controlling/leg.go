@@ -53,7 +53,7 @@ type Terms struct {
 	Mode        mcptt.AnswerMode // for an invitation
 	Warnings    []mcptt.Warning
 	Protected   bool
-	Key         []byte // the caller's I_MESSAGE, in an invitation to a private call
+	Key         []byte // a private call's I_MESSAGE, for the one who did not make it
 	Unconfirmed bool   // nobody has answered yet: RFC 4964
 }
 
@@ -81,13 +81,6 @@ type Request struct {
 	AdHoc             *AdHoc   // for a new ad hoc call
 	Offer             mcptt.Media
 	Trunk             *Trunk
-}
-
-// Private is whom a private call is for, once its rights are checked.
-type Private struct {
-	Callee  string
-	Devices []Client
-	Mode    mcptt.AnswerMode
 }
 
 // A Watcher follows who is in a call: the conference event package.
@@ -138,6 +131,7 @@ type seat struct {
 	state       seatState
 	media       mcptt.Media
 	trunk       *Trunk
+	alias       string            // that it has asked to talk as
 	outcome     emergency.Outcome // of its request
 	speech      *relay.Leg
 	participant floor.Participant
@@ -160,14 +154,16 @@ func (s *seat) post(f func(*call)) {
 }
 
 func (s *seat) Unconfirmed() {
-	s.post(func(c *call) { c.setup.unconfirmed = c.private == nil && c.documents.Neighbours(c.groupID) == nil })
+	s.post(func(c *call) { // a backlog holds one talker's speech
+		c.setup.unconfirmed = c.private == nil && c.documents.Neighbours(c.groupID) == nil && c.group.Floor != floor.Dual && c.group.Floor != floor.Multi
+	})
 }
 
 func (s *seat) Ringing() {
 	s.post(func(c *call) {
 		if s.isEdge() {
 			c.requireEdge()
-		} else if c.private != nil && !c.started {
+		} else if c.private != nil && !c.is(mcptt.FirstToAnswer) && !c.started {
 			c.setup.origin.leg.Ringing()
 		}
 	})

@@ -133,7 +133,9 @@ func (c *call) checkAbove() {
 // shows the constituent that we are there.
 func (c *call) fromConstituent(r *received) {
 	if far := r.seat.client.User(); c.documents.Groups[far] == nil && r.message.Has(floor.FieldUserID) {
-		r.message.UserID = vouched(r.message.UserID, document.DomainOf(far))
+		if r.message.UserID = vouched(r.message.UserID, document.DomainOf(far)); document.DomainOf(r.message.Alias) != document.DomainOf(far) {
+			r.message.Alias = ""
+		}
 	}
 	if r.message.UserID == "" {
 		r.message.UserID = r.seat.client.User()

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"keyup/firmware/server/emergency"
+	"keyup/media/floor"
 	"keyup/media/protect"
 	"keyup/media/relay"
 )
@@ -15,7 +16,7 @@ type Observer interface {
 	CallStarted(call Parties)
 	CallEnded(call Parties, why string)
 	// BurstStarted returns what takes a copy of the speech, and what ends the burst.
-	BurstStarted(call Parties, talker string) (tap *relay.Tap, end func())
+	BurstStarted(call Parties, talker, alias string) (tap *relay.Tap, end func())
 	// ConditionChanged has no user for what a timer, an edit or the start has done.
 	// A condition that is no group's has a private call's session for its group.
 	ConditionChanged(group string, old, now emergency.Condition, by string)
@@ -24,6 +25,8 @@ type Observer interface {
 // Parties say which call is meant. A private call has a callee, and no group.
 type Parties struct {
 	Session, Group, Caller, Callee string
+	Called                         []string // by a first-to-answer call, which has no callee until one does
+	Listener                       string   // in ambient listening
 	// Far marks one client's part in another node's call, which that node logs.
 	Far       bool
 	Protected bool
@@ -31,39 +34,57 @@ type Parties struct {
 
 // A Floor is how a group's call stands. Once made it never changes.
 type Floor struct {
-	Talker string
-	Queue  []string
+	Talkers []Talker // the earliest first
+	Queue   []string
 }
+
+// A Talker is a user, and any functional alias that the user talks as.
+type Talker struct{ User, Alias string }
 
 func (c *call) parties() Parties {
 	if c.private != nil {
-		return Parties{Session: c.session, Caller: c.caller, Callee: c.private.Callee, Protected: c.protected}
+		return Parties{Session: c.session, Caller: c.caller, Callee: c.callee, Called: c.private.Callees, Listener: c.listener(), Protected: c.protected}
 	}
 	return Parties{Session: c.session, Group: c.groupID, Caller: c.caller, Protected: c.protected}
 }
 
-// passBurst ends the burst that is going on, and starts the talker's if there is one.
-func (c *call) passBurst(talker string) {
-	if c.endBurst != nil {
-		c.endBurst()
+// A burst is one talker's, as the observer has been told of it.
+type burst struct {
+	talker *floor.Participant
+	tap    *relay.Tap
+	end    func()
+}
+
+// passBursts ends those whose talkers have lost the floor, and then starts the new ones.
+func (c *call) passBursts(talkers []*floor.Participant) {
+	old := c.bursts
+	for _, b := range old {
+		if b.end != nil && !slices.Contains(talkers, b.talker) {
+			b.end()
+		}
 	}
-	var tap *relay.Tap
-	if c.endBurst = nil; talker != "" && !c.patch {
-		tap, c.endBurst = c.function.config.Observer.BurstStarted(c.parties(), talker)
+	c.bursts = nil
+	for _, p := range talkers {
+		b := burst{talker: p}
+		if at := slices.IndexFunc(old, func(b burst) bool { return b.talker == p }); at >= 0 {
+			b = old[at]
+		} else if c.log.Debug("floor granted", "to", p.UserID); !c.patch {
+			b.tap, b.end = c.function.config.Observer.BurstStarted(c.parties(), p.UserID, p.Alias)
+		}
+		c.bursts = append(c.bursts, b)
 	}
-	c.stream.Tap(tap)
 }
 
 // show lets Floors read the call without waiting for it.
 func (c *call) show() {
 	var now Floor
-	if talker := c.floor.Talker(); talker != nil {
-		now.Talker = talker.UserID
+	for _, p := range c.floor.Talkers() {
+		now.Talkers = append(now.Talkers, Talker{p.UserID, p.Alias})
 	}
 	for _, p := range c.floor.Queue() {
 		now.Queue = append(now.Queue, p.UserID)
 	}
-	if was := c.shown.Load(); was == nil || was.Talker != now.Talker || !slices.Equal(was.Queue, now.Queue) {
+	if was := c.shown.Load(); was == nil || !slices.Equal(was.Talkers, now.Talkers) || !slices.Equal(was.Queue, now.Queue) {
 		c.shown.Store(new(now))
 	}
 }

@@ -37,10 +37,9 @@ type plane struct {
 	connected []*seat // those that floor control knows, the oldest first
 	seatOf    map[*floor.Participant]*seat
 	early     []received // before the floor opened
-	published *floor.Participant
-	stale     bool // the legs have changed since the table was published
+	bursts    []burst    // as published, the oldest first
+	stale     bool       // the legs have changed since the table was published
 	talked    bool
-	endBurst  func() // the observer's; nil between bursts
 
 	backlog     *relay.Backlog // for the first burst of an unconfirmed call
 	heldRelease *received      // its Floor Release, until the backlog is played
@@ -85,8 +84,13 @@ func (c *call) setRights(s *seat) {
 	p.MayPreempt = c.hasRight(s, document.OverrideTransmission)
 	// Whoever is in danger may say so, even on a group that they only listen to.
 	p.Rank = uint8(c.condition.Rank(p.UserID))
-	p.ReceiveOnly = member == nil || p.Rank == 0 && (member.ReceiveOnly || c.broadcast && s != c.setup.origin)
-	p.Constituent = c.patch
+	p.ReceiveOnly = member == nil || p.Rank == 0 && (member.ReceiveOnly || c.broadcast && s != c.setup.origin) || p.UserID == c.listener()
+	p.MayShare = member != nil && member.MayShare
+	p.Constituent, p.Extended, p.Alias = c.patch, s.isEdge() || c.hasRight(s, document.ExtendedFloor), c.aliasOf(s)
+}
+
+func (c *call) aliasOf(s *seat) string {
+	return c.function.config.Alias(s.client.User(), c.groupID, s.alias)
 }
 
 // answer holds only the parameters that the offer had (TS 24.380 14.3).
@@ -108,7 +112,7 @@ func (c *call) grantInAnswer(s *seat, asked bool, terms *Terms) {
 		return
 	}
 	terms.Options.ImplicitRequest, terms.Options.AudioSSRC = true, s.participant.AudioSSRC
-	terms.Options.Granted = s.media.Options.Granted && c.floor.Talker() == &s.participant
+	terms.Options.Granted = s.media.Options.Granted && c.floor.Holds(&s.participant)
 	if c.started {
 		c.publish() // before the answer can lead to speech
 	}
@@ -150,7 +154,7 @@ func (c *call) openFloor(origin *seat, implicitRequest, unconfirmed bool) {
 	if c.floor.Expecting = unconfirmed; unconfirmed {
 		c.backlog = c.stream.NewBacklog()
 	}
-	var first *floor.Participant
+	first := c.overheard()
 	if implicitRequest {
 		first = &origin.participant
 	}
@@ -206,6 +210,9 @@ func (c *call) take(r received) {
 		if r.message.Type == floor.Request && p == c.floor.Talker() {
 			c.heldRelease = nil // the talker has more to say
 		}
+		if r.message.Type == floor.Request && !c.floor.Holds(p) { // a chat outlasts a shift
+			p.Alias = c.aliasOf(r.seat)
+		}
 		c.noteSpeech(r.seat) // which came first
 		c.floor.Receive(time.Now(), p, &r.message)
 	}
@@ -232,7 +239,7 @@ func (c *call) poll() {
 // replay keeps the floor with the talker until the listeners have heard it all.
 func (c *call) replay() {
 	talker := c.floor.Talker()
-	if talker != nil && talker == c.published && !c.backlog.Empty() {
+	if len(c.bursts) > 0 && talker == c.bursts[0].talker && !c.backlog.Empty() {
 		c.floor.Media(time.Now(), talker)
 		c.backlog.Play(time.Now())
 	}
@@ -254,19 +261,19 @@ func (c *call) applyFloor() {
 	}
 	c.show()
 	c.floorTimer.StartAt(c.loop, c.floor.Deadline(), c.settled(func() {
-		if talker := c.seatOf[c.floor.Talker().Leg()]; talker != nil {
-			c.noteSpeech(talker)
+		for _, talker := range c.floor.Talkers() {
+			if s := c.seatOf[talker.Leg()]; s != nil {
+				c.noteSpeech(s)
+			}
 		}
 		c.floor.Tick(time.Now())
 	}))
 }
 
 func (c *call) cutOff(user string) bool {
-	talker := c.floor.Talker()
-	if talker == nil || talker.UserID != user {
-		return false
-	}
-	return c.floor.CutOff(time.Now())
+	talkers := c.floor.Talkers()
+	at := slices.IndexFunc(talkers, func(p *floor.Participant) bool { return p.UserID == user })
+	return at >= 0 && c.floor.CutOff(time.Now(), talkers[at])
 }
 
 // sendFloor leaves its sender's SSRC to a message that is passed up.
@@ -296,39 +303,34 @@ func (c *call) sendHeld(s *seat) {
 }
 
 func (c *call) publish() {
-	talker := c.floor.Talker()
-	if talker == c.published && !c.stale {
-		return
-	}
-	if talker != c.published {
-		if c.published != nil || !c.floor.Expecting {
+	talkers := c.floor.Talkers()
+	if !slices.EqualFunc(c.bursts, talkers, func(b burst, p *floor.Participant) bool { return b.talker == p }) {
+		if len(c.bursts) > 0 || !c.floor.Expecting {
 			c.backlog, c.heldRelease = nil, nil
 		}
-		if talker == nil {
-			c.passBurst("")
-		} else {
-			c.log.Debug("floor granted", "to", talker.UserID)
-			c.passBurst(talker.UserID)
-		}
-		if talker != nil && c.above == nil && !c.patch { // somebody may be there by now
+		if c.passBursts(talkers); talkers != nil && c.above == nil && !c.patch { // somebody may be there by now
 			c.inviteEdges()
 		}
+	} else if !c.stale {
+		return
 	}
-	c.published, c.stale, c.talked = talker, false, c.talked || talker != nil
+	c.stale, c.talked = false, c.talked || talkers != nil
 	legs := make([]*relay.Leg, len(c.connected))
 	for i, s := range c.connected {
 		legs[i] = s.speech
 	}
+	var from []relay.Talker
+	for _, b := range c.bursts {
+		from = append(from, relay.Talker{Leg: c.seatOf[b.talker.Leg()].speech, Tap: b.tap})
+	}
 	switch {
 	case c.duplex && len(legs) == 2:
-		c.stream.PublishDuplex(legs[0], legs[1])
-	case talker == nil && c.above != nil: // speech may overtake its Floor Taken
-		c.stream.Publish(legs, c.above.speech)
-	case talker == nil:
-		c.stream.Publish(legs, nil)
-	case c.backlog != nil:
-		c.backlog.Publish(legs, c.seatOf[talker].speech)
+		c.stream.Publish(legs, relay.Talker{Leg: legs[0]}, relay.Talker{Leg: legs[1]})
+	case from == nil && c.above != nil: // speech may overtake its Floor Taken
+		c.stream.Publish(legs, relay.Talker{Leg: c.above.speech})
+	case from != nil && c.backlog != nil:
+		c.backlog.Publish(legs, from[0])
 	default:
-		c.stream.Publish(legs, c.seatOf[talker.Leg()].speech)
+		c.stream.Publish(legs, from...)
 	}
 }

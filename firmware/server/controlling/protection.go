@@ -13,6 +13,8 @@ func (f *Function) protects(group *document.Group, r Request) bool {
 	switch c := f.calls[group.ID]; {
 	case c != nil && c.adHoc != nil:
 		return c.protected
+	case r.Private != nil && r.Private.Info.SessionType == mcptt.FirstToAnswer:
+		return r.Offer.Secure
 	case r.Private != nil:
 		return r.Offer.Key != nil
 	case r.AdHoc != nil:

@@ -35,6 +35,7 @@ type setup struct {
 
 func (c *call) originate(s *seat, r Request) {
 	c.caller, c.setup.origin = c.callerBehind(s, r), s
+	c.callerAlias = c.aliasOf(s)
 	c.broadcast = r.Info.Broadcast == mcptt.True && !c.chat && c.private == nil
 	c.indicate()
 	c.connect(s, r.Offer)
@@ -51,7 +52,7 @@ func (c *call) originate(s *seat, r Request) {
 	if len(c.setup.required) > 0 {
 		c.after(&c.setup.tng1, cmp.Or(c.group.RequiredTimeout, defaultTNG1), func() {})
 	}
-	if len(c.setup.required) > 0 && s.isEdge() {
+	if len(c.setup.required) > 0 && s.isEdge() || c.is(mcptt.FirstToAnswer) {
 		s.leg.Ringing()
 	}
 	c.inviteSpare()
@@ -68,7 +69,7 @@ func (c *call) keepTNG3() {
 	if c.condition.Urgency == mcptt.Emergency {
 		c.tng3.Stop()
 	} else if c.group.MaxDuration > 0 && !c.tng3.Running() {
-		c.after(&c.tng3, c.group.MaxDuration, func() { c.end("TNG3 has expired", nil) })
+		c.after(&c.tng3, c.group.MaxDuration, func() { c.end("TNG3 has expired", c.expiry()) })
 	}
 }
 
@@ -164,7 +165,7 @@ func (c *call) start(unconfirmed bool, warnings ...mcptt.Warning) {
 	c.setup.gather.Stop()
 	c.setup.patience.Stop()
 	origin := c.setup.origin
-	asks := origin.media.Options.ImplicitRequest && !c.duplex
+	asks := origin.media.Options.ImplicitRequest && !c.duplex && c.caller != c.listener()
 	c.openFloor(origin, asks, unconfirmed)
 	terms := c.answer(origin)
 	c.grantInAnswer(origin, asks, &terms)

@@ -28,6 +28,7 @@ type path struct {
 	trunk     *controlling.Trunk
 	open      bool
 	held      []datagram
+	burst     *relay.Tap
 	endBurst  func()
 }
 
@@ -64,7 +65,8 @@ func (p *path) publish() {
 	if p.trunk != nil {
 		near.Hub = p.trunk.Speech
 	}
-	p.stream.PublishDuplex(near, &relay.Leg{Addr: p.far.Audio, Formats: p.far.Formats, Listens: true})
+	far := &relay.Leg{Addr: p.far.Audio, Formats: p.far.Formats, Listens: true}
+	p.stream.Publish([]*relay.Leg{near, far}, relay.Talker{Leg: near}, relay.Talker{Leg: far, Tap: p.burst})
 }
 
 // start is for when floor messages no longer overtake our answer.
@@ -110,11 +112,9 @@ func (p *path) tap(content []byte) {
 		if m.Type != floor.Taken && m.Type != floor.Idle && m.Type != floor.Granted {
 			continue
 		}
-		var tap *relay.Tap
 		if p.stopBurst(); m.Type == floor.Taken {
-			tap, p.endBurst = p.observer.BurstStarted(p.parties, m.GrantedParty)
+			p.burst, p.endBurst = p.observer.BurstStarted(p.parties, m.GrantedParty, m.Alias)
 		}
-		p.stream.Tap(tap)
 		p.publish()
 	}
 }
@@ -122,7 +122,7 @@ func (p *path) tap(content []byte) {
 func (p *path) stopBurst() {
 	if p.endBurst != nil {
 		p.endBurst()
-		p.endBurst = nil
+		p.burst, p.endBurst = nil, nil
 	}
 }
 

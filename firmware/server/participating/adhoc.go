@@ -30,14 +30,11 @@ func (c *client) mayGather(r *controlling.Request, content dialog.Content) (*con
 	case !settings.Enabled:
 		return nil, mcptt.NoAdHocCalls.Refusal()
 	}
-	users, err := mcptt.ParseList(list)
+	users, err := listIn(content)
 	if list == nil {
 		users, err = f.meeting(r.Info.Criteria)
 	}
-	for i, user := range users {
-		users[i] = mcptt.Canonical(user)
-	}
-	users = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(users))), func(user string) bool { return user == c.user.id })
+	users = slices.DeleteFunc(users, func(user string) bool { return user == c.user.id })
 	switch {
 	case err != nil:
 		return nil, err
@@ -56,7 +53,7 @@ func (f *Function) meeting(text string) (users []string, err error) {
 		return nil, &mcptt.Refusal{Status: 403, Warning: mcptt.NoAdHocParticipants, Detail: "(" + err.Error() + ")"}
 	}
 	for _, id := range slices.Sorted(maps.Keys(f.users)) {
-		if p, u := f.documents.Profiles[id], f.users[id]; p != nil && len(u.clients) > 0 && criteria.MetBy(p.Tags, u.position) {
+		if p, u := f.documents.Profiles[id], f.users[id]; p != nil && len(u.clients) > 0 && criteria.MetBy(p.Tags, f.places.Of(id).Position) {
 			users = append(users, id)
 		}
 	}

@@ -41,14 +41,14 @@ func (b *bearer) answer(offer mcptt.Media, terms controlling.Terms) dialog.Conte
 		offer, _ = offer.Protected() // the call has seen to it that it can be
 	}
 	b.remote, b.local = offer, offer.Answer(b.addresses(terms))
-	b.local.Options = terms.Options
+	b.local.Options, b.local.Key = terms.Options, terms.Key
 	return b.describe().With("P-Asserted-Identity", "<"+b.client.function.psi()+">")
 }
 
-// describe says the last again, but for what was about one request for the floor.
+// describe says the last again, but for what was about one request for the floor, and the key.
 func (b *bearer) describe() dialog.Content {
 	c := dialog.Content{}.WithPart(dialog.SDP, b.sdp.Describe(b.local))
-	b.local.Options.ImplicitRequest, b.local.Options.Granted, b.local.Options.AudioSSRC = false, false, 0
+	b.local.Options.ImplicitRequest, b.local.Options.Granted, b.local.Options.AudioSSRC, b.local.Key = false, false, 0, nil
 	return c
 }
 
@@ -91,6 +91,7 @@ func (b *bearer) modify(r *dialog.Request) error {
 				l.told.Urgency = max(l.told.Urgency, l.condition.Urgency) // the refusal may say so
 				r.Respond(mcptt.Response(refusal))
 			} else {
+				terms.Key = nil
 				r.Respond(200, l.withOutcome(b.answer(offer, terms), terms, indicates(info)))
 			}
 		})

@@ -18,11 +18,13 @@ import (
 
 // A user is what the devices of one MCPTT ID share.
 type user struct {
-	id        string
-	clients   []*client
-	position  *mcptt.Position             // as last reported
-	publishID string                      // of the PUBLISH that last changed an affiliation
-	watchers  map[*dialog.Notifier]string // to the event that each watches
+	id          string
+	clients     []*client
+	publishID   string                      // of the PUBLISH that last changed an affiliation
+	watchers    map[*dialog.Notifier]string // to the event that each watches
+	aliasing    aliasing
+	owed        map[errand]bool // the responses that it may send
+	redirection redirection
 }
 
 func (u *user) notify(event string) {
@@ -51,6 +53,8 @@ type client struct {
 	wanted       []string
 	affiliated   []string                 // to groups of this node
 	regroups     map[string]mcptt.Regroup // that it has been told of
+	reporting    mcptt.Reporting          // likewise
+	areas        []string                 // likewise: groups, and "" for any alert area
 
 	legs          map[*leg]bool
 	sessions      []*preEstablished
@@ -67,7 +71,7 @@ func (c *client) profile() *document.Profile { return c.function.documents.Profi
 // userNamed returns the record of a user who has devices or watchers, or is about to.
 func (f *Function) userNamed(id string) *user {
 	if f.users[id] == nil {
-		f.users[id] = &user{id: id, watchers: map[*dialog.Notifier]string{}}
+		f.users[id] = &user{id: id, watchers: map[*dialog.Notifier]string{}, owed: map[errand]bool{}}
 	}
 	return f.users[id]
 }
@@ -90,6 +94,7 @@ func (f *Function) admit(b *registrar.Binding) {
 	b.MCPTT = true
 	c := f.newClient(b)
 	c.reaffiliate()
+	c.tellReporting()
 	c.user.notify(mcptt.PresenceEvent)
 }
 
@@ -130,6 +135,8 @@ func (c *client) leave() {
 		n.End("rejected")
 	}
 	c.user.notify(mcptt.PresenceEvent)
-	c.user.notify(mcptt.SettingsEvent)
+	if c.user.notify(mcptt.SettingsEvent); len(c.user.clients) == 0 {
+		f.aliases.LoggedOff(c.user.id)
+	}
 	f.tidy(c.user)
 }

@@ -69,6 +69,9 @@ func (l *leg) withOutcome(c dialog.Content, terms controlling.Terms, listens boo
 	if terms.Unconfirmed {
 		c = c.With("P-Answer-State", "Unconfirmed")
 	}
+	if l.kind == mcptt.Ambient && l.outgoing {
+		c = mcptt.MayRelease(c)
+	}
 	if l.learn(terms.Condition); !listens {
 		return c
 	}
@@ -84,7 +87,7 @@ func (l *leg) withOutcome(c dialog.Content, terms controlling.Terms, listens boo
 	}
 	if terms.Info.SessionType == mcptt.AdHoc { // its identity is news
 		info.SessionType, info.CallingGroup, info.Preconfigured = mcptt.AdHoc, terms.Info.CallingGroup, terms.Info.Preconfigured
-	} else if !indicates(info) {
+	} else if info.CalledParty = terms.Info.CalledParty; info.CalledParty == "" && !indicates(info) {
 		return c
 	}
 	return info.On(c)

@@ -5,18 +5,20 @@
 package participating
 
 import (
-	"cmp"
 	"log/slog"
 	"strings"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
+	"keyup/firmware/incident"
 	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
+	"keyup/firmware/server/alias"
 	"keyup/firmware/server/controlling"
 	"keyup/firmware/server/forward"
 	"keyup/firmware/server/keys"
 	"keyup/firmware/server/link"
+	"keyup/firmware/server/location"
 	"keyup/firmware/server/registrar"
 )
 
@@ -45,6 +47,10 @@ type Config struct {
 	Authorise   Authoriser
 	Keys        *keys.Service
 	Tokens      registrar.Tokens
+	Aliases     *alias.Registry
+	Places      *location.Tracker
+	// Note adds to the incident log, and must not block.
+	Note func(kind incident.Kind, from, to, text string)
 	// Regroup takes a user's MESSAGE with a regroup body.
 	Regroup func(r *dialog.Request, user string) error
 	Log     *slog.Logger
@@ -67,12 +73,16 @@ type Function struct {
 	authorise   Authoriser
 	keys        *keys.Service
 	regroup     func(r *dialog.Request, user string) error
+	aliases     *alias.Registry
+	places      *location.Tracker
+	note        func(kind incident.Kind, from, to, text string)
 
-	devices  int // clients and desk phones
-	clients  map[*registrar.Binding]*client
-	users    map[string]*user
-	visitors map[*link.Link]map[visit]*client
-	regroups map[string]mcptt.Regroup // of our users, by peers
+	reporting mcptt.Reporting // by the documents
+	devices   int             // clients and desk phones
+	clients   map[*registrar.Binding]*client
+	users     map[string]*user
+	visitors  map[*link.Link]map[visit]*client
+	regroups  map[string]mcptt.Regroup // of our users, by peers
 }
 
 // New returns a function with no clients.
@@ -81,6 +91,7 @@ func New(c Config, documents *document.Set) *Function {
 		endpoint: c.Endpoint, loop: c.Endpoint.Loop(), log: c.Log, controlling: c.Controlling, events: c.Events, retrieve: c.Retrieve,
 		phones: c.Phones, trunk: newTrunk(c.Trunk), documents: documents, clients: map[*registrar.Binding]*client{}, users: map[string]*user{},
 		keys: c.Keys, links: c.Links, far: c.Far, authorise: c.Authorise, regroup: c.Regroup, visitors: map[*link.Link]map[visit]*client{}, regroups: map[string]mcptt.Regroup{},
+		aliases: c.Aliases, places: c.Places, note: c.Note, reporting: location.Reporting(documents),
 	}
 	f.registrar = registrar.New(f.loop, f, c.Tokens, c.Log)
 	f.registrar.Update(documents)
@@ -91,7 +102,9 @@ func New(c Config, documents *document.Set) *Function {
 // Update puts new documents in force. It may be called from any goroutine.
 func (f *Function) Update(documents *document.Set) {
 	f.loop.Post(func() {
-		f.documents = documents
+		f.documents, f.reporting = documents, location.Reporting(documents)
+		f.aliases.Update(documents)
+		f.places.Update(documents)
 		f.controlling.Update(documents)
 		f.registrar.Update(documents)
 		f.reaffiliateAll()
@@ -102,7 +115,7 @@ func (f *Function) reaffiliateAll() {
 	for _, c := range f.clients {
 		if c.profile() == nil { // a visitor whose node is no longer a peer
 			c.logOff()
-		} else if c.reaffiliate() {
+		} else if c.tellReporting(); c.reaffiliate() {
 			c.user.notify(mcptt.PresenceEvent)
 		}
 	}
@@ -110,6 +123,18 @@ func (f *Function) reaffiliateAll() {
 
 // Clients is how many devices are logged on.
 func (f *Function) Clients() int { return f.devices }
+
+// Users lists the node's own who have a client logged on. It may be called from any goroutine but the loop.
+func (f *Function) Users() (ids []string) {
+	f.loop.Do(func() {
+		for id, u := range f.users {
+			if len(u.clients) > 0 && u.clients[0].link == nil {
+				ids = append(ids, id)
+			}
+		}
+	})
+	return ids
+}
 
 // FlowClosed implements dialog.Handler.
 func (f *Function) FlowClosed(flow dialog.Flow) { f.registrar.FlowClosed(flow) }
@@ -169,7 +194,7 @@ func eventOf(r *dialog.Request) string {
 
 func (c *client) serve(r *dialog.Request) error {
 	if r.Part(mcptt.LocationType) != nil {
-		c.user.position = cmp.Or(mcptt.PositionOf(r.Content), c.user.position)
+		defer c.moveTo(mcptt.PositionOf(r.Content)) // after any emergency that it came with
 	}
 	switch event := eventOf(r); r.Method {
 	case "INVITE":

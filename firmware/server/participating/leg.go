@@ -21,6 +21,7 @@ type leg struct {
 	group    string   // empty in a private call
 	asked    string   // the group that the client has named, which may have led to another
 	visited  []string // the groups on the way
+	kind     string   // the session type, as far as it was named
 	private  bool
 	urgent   bool // it has come with an emergency or a peril
 	outgoing bool // the client has asked for it
@@ -29,6 +30,10 @@ type leg struct {
 	up, over bool
 	pending  *dialog.Request // a REFER or re-INVITE that may be unanswered
 	patience loop.Timer      // for that REFER
+
+	other     string // user of a private call
+	overheard bool   // its user is listened to
+	diversion
 
 	condition emergency.Condition // the call's latest
 	told      emergency.Condition // the last that the client was given
@@ -55,8 +60,11 @@ func focus(terms controlling.Terms) dialog.Contact {
 // 10.1.2.3.1.3, 11.1.1.3.2).
 func (c *client) Invite(seat controlling.Seat, terms controlling.Terms) controlling.Leg {
 	l := &leg{
-		client: c, group: terms.Info.Group(), private: terms.Info.SessionType == mcptt.Private, urgent: terms.Condition.Urgency != mcptt.Normal,
-		seat: seat, terms: terms, condition: terms.Condition,
+		client: c, group: terms.Info.Group(), kind: terms.Info.SessionType, private: mcptt.IsPrivate(terms.Info.SessionType), urgent: terms.Condition.Urgency != mcptt.Normal,
+		seat: seat, terms: terms, condition: terms.Condition, overheard: terms.Info.AmbientType == mcptt.RemoteInit,
+	}
+	if l.private {
+		l.other = terms.Info.CallingUser
 	}
 	l.post(func() {
 		if c.gone {
@@ -67,13 +75,14 @@ func (c *client) Invite(seat controlling.Seat, terms controlling.Terms) controll
 			l.ended(refusal)
 			return
 		}
+		c.user.interrupt(l, mcptt.CalledElse)
 		// A client that has published no answer mode answers automatically.
 		mode := cmp.Or(terms.Mode, mcptt.AutoAnswer)
 		if c.manualAnswer && mode == mcptt.AutoAnswer {
 			mode = mcptt.ManualAnswer
 		}
-		// A pre-established session has floor control and its own format, and no way to ring or to tell an ad hoc call.
-		if p := c.freeSession(); p != nil && mode != mcptt.ManualAnswer && terms.FloorPort != 0 && terms.Info.SessionType != mcptt.AdHoc &&
+		// A pre-established session has floor control and its own format, and no way to ring or to tell the newer kinds of call.
+		if p := c.freeSession(); p != nil && !mode.Rings() && terms.FloorPort != 0 && l.kind != mcptt.AdHoc && l.kind != mcptt.Ambient &&
 			terms.Key == nil && (!terms.Protected || p.remote.Settled() == nil) {
 			l.ride(&p.bearer)
 			p.connect()
@@ -88,17 +97,24 @@ func (l *leg) invite(mode mcptt.AnswerMode) {
 	c, b := l.client, &bearer{client: l.client}
 	l.ride(b)
 	b.local = mcptt.Offer(l.terms.Protected)
-	b.local.Options, b.local.Key = l.terms.Options, l.terms.Key
+	if b.local.Options, b.local.Key = l.terms.Options, l.terms.Key; l.kind == mcptt.Ambient {
+		b.local.Direction = map[bool]mcptt.Direction{true: mcptt.RecvOnly, false: mcptt.SendOnly}[l.overheard]
+	}
 	b.local.Audio, b.local.Floor = b.addresses(l.terms)
 	content := mode.On(mcptt.RequiringTags(b.describe())).With("P-Asserted-Service", mcptt.ICSI).With("P-Asserted-Identity", "<"+c.function.psi()+">")
 	for _, w := range l.terms.Warnings {
 		content = w.On(content)
 	}
+	if l.overheard {
+		content = content.With("Alert-Info", "<file:///dev/null>")
+	} else if l.kind == mcptt.Ambient {
+		content = mcptt.MayRelease(content)
+	}
 	b.session = c.function.endpoint.Invite(dialog.Outgoing{
 		Flow: c.binding.Flow, URI: c.binding.Contact, From: c.function.psi(), To: c.user.id,
 		Contact: focus(l.terms), Content: l.withCondition(content, mcptt.Normal),
 	}, dialog.SessionEvents{Progress: l.progress, Answered: l.answered, Request: b.request, Ended: l.lost})
-	l.told, b.local.Key = l.condition, nil
+	l.told = l.condition
 }
 
 func (l *leg) progress(m *dialog.Message) {
@@ -131,7 +147,7 @@ func (l *leg) established() {
 func (l *leg) Ringing() {
 	l.post(func() {
 		if l.bearer.pre == nil {
-			l.bearer.session.Progress(180, dialog.Content{})
+			l.bearer.session.Progress(map[bool]int{false: 180, true: 183}[l.kind == mcptt.FirstToAnswer], dialog.Content{})
 		}
 	})
 }
@@ -140,7 +156,8 @@ func (l *leg) Ringing() {
 func (l *leg) Accept(terms controlling.Terms) {
 	l.post(func() {
 		b := l.bearer
-		l.terms, l.group = terms, terms.Info.Group()
+		l.terms, l.group, l.other = terms, terms.Info.Group(), cmp.Or(l.other, terms.Info.CalledParty)
+		l.tnp1.Stop()
 		if b.pre != nil {
 			l.pending.Respond(200, l.withOutcome(referAccepted(), terms, true))
 			l.told.Version = 0 // a re-INVITE must confirm an urgency: 10.1.2.2.2.1
@@ -169,6 +186,10 @@ func (l *leg) end(refusal *mcptt.Refusal) {
 	switch b := l.bearer; {
 	case b.pre != nil:
 		b.pre.disconnect(refusal)
+	case refusal.ReleaseReason() != "" && l.overheard: // who is shown nothing
+		b.session.End()
+	case refusal.ReleaseReason() != "":
+		b.session.EndWith(refusal.Extra)
 	case refusal != nil:
 		b.session.Reject(mcptt.Response(refusal))
 	default:
@@ -188,6 +209,7 @@ func (l *leg) lost(cause *dialog.Message) {
 func (l *leg) ended(refusal *mcptt.Refusal) {
 	l.over = true
 	l.patience.Stop()
+	l.tnp1.Stop()
 	delete(l.client.legs, l)
 	if l.bearer != nil {
 		l.bearer.leg = nil

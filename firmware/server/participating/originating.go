@@ -50,14 +50,14 @@ func (c *client) invite(r *dialog.Request) error {
 // authorise completes a request, by INVITE or by REFER, and returns its leg.
 // callees is nil if the content's list is to name them.
 func (c *client) authorise(r *controlling.Request, content dialog.Content, callees []string) (l *leg, err error) {
-	l = &leg{client: c, group: r.Info.RequestURI, asked: r.Info.RequestURI, private: r.Info.SessionType == mcptt.Private, urgent: r.Asks() != mcptt.Normal, outgoing: true}
+	l = &leg{client: c, group: r.Info.RequestURI, asked: r.Info.RequestURI, kind: r.Info.SessionType, private: mcptt.IsPrivate(r.Info.SessionType), urgent: r.Asks() != mcptt.Normal, outgoing: true}
 	switch {
 	case !mcptt.HasTags(content.List("Accept-Contact")): // step 3 of 10.1.1.4.2
 		err = mcptt.Refuse(403, "Accept-Contact must name both MCPTT feature tags")
 	case r.Session != "":
 	case l.private:
 		l.group, l.asked = "", ""
-		r.Private, err = c.mayCallUser(content, callees, l.urgent)
+		r.Private, err = l.mayCallUser(r, content, callees)
 	case r.Info.SessionType == mcptt.AdHoc:
 		l.group, l.asked = "", ""
 		r.AdHoc, err = c.mayGather(r, content)
@@ -67,7 +67,9 @@ func (c *client) authorise(r *controlling.Request, content dialog.Content, calle
 	if refusal := c.busy(l); err == nil && refusal != nil {
 		err = refusal
 	}
-	r.Client, r.Leg = c, l
+	if r.Client, r.Leg = c, l; err == nil {
+		c.user.interrupt(l, mcptt.CallingElse)
+	}
 	return l, err
 }
 
@@ -92,7 +94,8 @@ func (c *client) mayCallGroup(info mcptt.Info, urgent bool) error {
 }
 
 // busy holds a user to N6 group calls and one private call, unless the new leg is
-// urgent. One that replaces a leg in the same group's call is free.
+// urgent. One that replaces another is free: in the same group's call, by a transfer, or by
+// ending the listening to its user.
 func (c *client) busy(fresh *leg) *mcptt.Refusal {
 	calls, limit, warning := 0, c.profile().MaxCalls, mcptt.TooManyGroupCalls
 	if fresh.private {
@@ -101,7 +104,7 @@ func (c *client) busy(fresh *leg) *mcptt.Refusal {
 	for _, device := range c.user.clients {
 		for l := range device.legs {
 			sameCall := l.group == fresh.group && (!l.private || !fresh.outgoing && l.terms.Session == fresh.terms.Session)
-			if l.private == fresh.private && !sameCall {
+			if l.private == fresh.private && !sameCall && !l.overheard && (l.other == "" || l.other != fresh.replaces) {
 				calls++
 			}
 		}

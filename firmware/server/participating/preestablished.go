@@ -103,7 +103,7 @@ func (c *client) refer(r *dialog.Request) error {
 	if err != nil {
 		return err
 	}
-	l, err := c.authorise(&request, content, []string{target})
+	l, err := c.authorise(&request, content, []string{mcptt.Canonical(target)})
 	if err != nil {
 		return err
 	}

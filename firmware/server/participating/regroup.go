@@ -46,12 +46,12 @@ func (c *client) tellRegroups() {
 	}
 	for id, body := range now {
 		if c.regroups[id].ID == "" {
-			c.enqueue(notice{controlling.Notice{Topic: id}, &body})
+			c.enqueue(notice{controlling.Notice{Topic: id}, body.On})
 		}
 	}
 	for id := range c.regroups {
 		if now[id].ID == "" {
-			c.enqueue(notice{controlling.Notice{Topic: id}, &mcptt.Regroup{ID: id, Remove: true}})
+			c.enqueue(notice{controlling.Notice{Topic: id}, mcptt.Regroup{ID: id, Remove: true}.On})
 		}
 	}
 	c.regroups = now

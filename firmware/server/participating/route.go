@@ -19,6 +19,7 @@ func (l *leg) join(r controlling.Request) {
 	f, set := l.client.function, l.client.function.documents
 	if r.Session != "" || r.Private != nil || r.AdHoc != nil {
 		l.seat = f.controlling.Join(r)
+		l.awaitAnswer()
 		return
 	}
 	l.visited = append(l.visited, r.Info.RequestURI)
@@ -66,6 +67,7 @@ func (l *leg) forward(r controlling.Request, psi string) {
 		l.end(notAcrossNodes())
 		return
 	}
+	r.Info.Alias = l.client.function.aliases.Shown(l.client.User(), l.group, r.Info.Alias)
 	l.seat = l.client.function.far.Join(l.client, r, psi, func(psi string, to mcptt.Info) { l.post(func() { l.follow(r, psi, to) }) })
 }
 

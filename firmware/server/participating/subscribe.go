@@ -28,6 +28,9 @@ func (c *client) subscribe(r *dialog.Request, event string) error {
 	}
 	switch event {
 	case mcptt.PresenceEvent, mcptt.SettingsEvent:
+		if event == mcptt.PresenceEvent && info.RequestType == mcptt.AliasStatus && c.link == nil {
+			event = aliasEvent
+		}
 		return c.watchUser(r, event, cmp.Or(info.RequestURI, c.user.id))
 	case mcptt.ConferenceEvent:
 		f.controlling.Watch(sessionIn(r), info.RequestURI, c, &conferenceWatch{client: c, request: r})
@@ -64,17 +67,20 @@ func (c *client) notifier(r *dialog.Request, contact dialog.Contact, state func(
 	return n
 }
 
-// watchUser serves a user's affiliations (9.2.2.2.4) or settings (7.3.6).
+// watchUser serves a user's affiliations (9.2.2.2.4), functional aliases (9A.2.2.2.4) or settings (7.3.6).
 func (c *client) watchUser(r *dialog.Request, event, id string) error {
 	f := c.function
-	others := event == mcptt.PresenceEvent && c.profile().Rights[document.AffiliatedGroups] && f.documents.Profiles[id] != nil
-	if id != c.user.id && !others {
+	right := map[string]document.Right{mcptt.PresenceEvent: document.AffiliatedGroups, aliasEvent: document.QueryAliases}[event]
+	if id != c.user.id && (!c.profile().Rights[right] || f.documents.Profiles[id] == nil) {
 		return mcptt.NotAllowedBy("user authorisation")
 	}
 	u := f.userNamed(id)
 	state := func() dialog.Content {
-		if event == mcptt.SettingsEvent {
+		switch event {
+		case mcptt.SettingsEvent:
 			return dialog.Content{}.WithPart(mcptt.SettingsType, u.settings())
+		case aliasEvent:
+			return dialog.Content{}.WithPart(mcptt.PresenceType, f.activations(u))
 		}
 		return dialog.Content{}.WithPart(mcptt.PresenceType, u.presence())
 	}

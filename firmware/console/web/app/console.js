@@ -2,6 +2,8 @@
 
 import { attempt, byId, get, request, tell, write } from "../open/page.js";
 import { showAlarms } from "./alarms.js";
+import { showCall } from "./call.js";
+import { openCrew, showCrew } from "./crew.js";
 import { can, desk, redraw, station, timeOf, views } from "./desk.js";
 import { showGroups } from "./groups.js";
 import { openJoin } from "./join.js";
@@ -15,7 +17,7 @@ import { openVehicles } from "./vehicles.js";
 const silentTime = 5000; // the node sends the board every two seconds at the least
 
 /** @type {Record<string, () => Promise<unknown>>} */
-const pages = { groups: async () => {}, log: openLog, join: () => Promise.all([openJoin(), openVehicles()]), plan: openPlan, system: openSystem };
+const pages = { groups: async () => {}, crew: openCrew, log: openLog, join: () => Promise.all([openJoin(), openVehicles()]), plan: openPlan, system: openSystem };
 
 function turnPage() {
   desk.page = Object.hasOwn(pages, location.hash.slice(1)) ? location.hash.slice(1) : "groups";
@@ -75,13 +77,12 @@ for (const element of document.querySelectorAll("[data-needs]")) {
   element.toggleAttribute("hidden", !can(/** @type {Ability} */ (element.getAttribute("data-needs"))));
 }
 byId("sound").onclick = () => station?.start();
-byId("call-failed").onclick = () => station?.hangUp();
 byId("problem").onclick = () => tell(byId("problem"), "");
 byId("log-out").onclick = attempt(async () => {
   await request("POST", "/api/logout");
   location.replace("/login");
 });
-views.push(showAlarms, showFrame, showGroups, showPatching, showLog, showSystem);
+views.push(showAlarms, showFrame, showGroups, showPatching, showCall, showCrew, showLog, showSystem);
 addEventListener("hashchange", turnPage);
 turnPage();
 listen();

@@ -43,7 +43,7 @@ export function talkButton(group, pressed) {
   whileHeld(element, () => {
     pressed?.();
     if (!station?.started) station?.start();
-    if (group && station?.state?.private) station.hangUp(); // or the words would go there
+    if (group && station?.state?.private && !station.state.ambient) station.hangUp(); // or the words would go there
     station?.press(group);
   }, (lifted) => station?.keyed === group && station.release(lifted));
   return { element, show() {
@@ -63,6 +63,16 @@ export function talkButton(group, pressed) {
  */
 export const ticks = (title, parties, chosen) => make("fieldset", {}, make("legend", {}, title), ...parties.map((p) => make("label", { className: "tick" },
   make("input", { type: "checkbox", value: p.id, checked: chosen.has(p.id), onchange: () => chosen.delete(p.id) || chosen.add(p.id) }), nameOf(p))));
+
+/**
+ * A list to choose one from.
+ * @param {string} name
+ * @param {Party[]} parties
+ */
+export const choice = (name, parties) => make("select", { name }, ...parties.map((p) => make("option", { value: p.id }, nameOf(p))));
+
+/** @param {Party} a @param {Party} b */
+export const byName = (a, b) => nameOf(a).localeCompare(nameOf(b));
 
 /**
  * Opens a dialog, which stays open if an action fails. Enter is the first action.

@@ -2,6 +2,7 @@
 
 import { attempt, byId, list, make, memory, nameOf, request, write } from "../open/page.js";
 import { can, desk, isOn, redraw, station, talkButton } from "./desk.js";
+import { talkerWords } from "./station.js";
 import { alarmWords } from "./tones.js";
 
 /** @type {Set<string>} */
@@ -35,12 +36,13 @@ const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ 
     queue, present, make("div", { className: "row" }, listen, talk.element), lock);
   return { element, show(g) {
     const alarm = desk.board?.alarms.find((a) => a.group.id === id), others = g.present_count - g.present.length;
-    talker = g.talker?.id ?? "";
+    const busy = g.talkers.length > 0;
+    talker = g.talkers[0]?.id ?? ""; // who has had the floor for longest
     write(title, nameOf(g));
     const alone = !!desk.board?.patches.some((p) => p.id === g.patch && p.apart.length > 0);
     write(mark, alone ? "ALONE" : g.patch ? "Patched" : g.protected && !g.open_to?.includes("browser") ? "No key here" : station?.state && !isOn(id) ? "Not a member" : g.recorded ? "Recording" : "");
     mark.classList.toggle("warning", alone);
-    write(floor, g.talker ? nameOf(g.talker) : alarm ? alarmWords[alarm.kind] : g.disabled ? "Disabled" : "Idle");
+    write(floor, busy ? g.talkers.map((t) => talkerWords(t, t.alias)).join(" + ") : alarm ? alarmWords[alarm.kind] : g.disabled ? "Disabled" : "Idle");
     lock.hidden = !g.protected;
     write(lock, g.open_to ? `Protected, but open to: ${g.open_to.map((end) => endWords[end] ?? end).join(", ")}` : "Protected end to end");
     write(queue, g.queue.length ? `Waiting: ${names(g.queue)}` : "");
@@ -48,8 +50,8 @@ const showCards = list(byId("cards"), (/** @type {BoardGroup} */ g) => g.id, ({ 
     write(listen, muted.has(id) ? "Muted" : "Listening");
     listen.classList.toggle("warning", muted.has(id));
     listen.hidden = !isOn(id);
-    cut.hidden = !g.talker || !can("cut-off");
-    element.classList.toggle("busy", !!g.talker);
+    cut.hidden = !busy || !can("cut-off");
+    element.classList.toggle("busy", busy);
     element.classList.toggle("alarmed", !!alarm);
     talk.show();
   } };

@@ -1,6 +1,6 @@
 import { byId, list, make, memory, nameOf, sentence, write } from "../open/page.js";
 import { afterHolding, whileHeld } from "./keys.js";
-import { Station, keyWords } from "./station.js";
+import { Station, keyWords, talkerWords } from "./station.js";
 import { alarmWords, audible, beep, buzz, soundAlarms } from "./tones.js";
 
 const station = new Station(show);
@@ -12,6 +12,10 @@ let known = null;
  * @type {Set<number>}
  */
 const silenced = new Set();
+
+const callBack = "CALL BACK";
+/** Ambient listening takes no press. */
+const privateCall = () => (known?.ambient ? undefined : known?.private);
 
 station.select(memory.get("group") ?? "");
 
@@ -28,7 +32,11 @@ afterHolding(byId("emergency"), 1000, () => {
 });
 afterHolding(byId("cancel"), 2000, () => station.cancel());
 byId("hang-up").onclick = () => station.hangUp();
-byId("notice").onclick = () => known?.alarms.forEach((a) => silenced.add(a.number));
+byId("notice").onclick = () => {
+  if (byId("notice-title").textContent === callBack) station.call([known?.call_backs?.[0].id ?? ""]);
+  known?.alarms.forEach((a) => silenced.add(a.number));
+  station.dismiss(byId("notice-title").textContent === callBack ? known?.call_backs?.[0].id : undefined);
+};
 ptt.focus({ preventScroll: true });
 
 // A fix takes time, so it must be there before the emergency is.
@@ -55,7 +63,7 @@ const showGroups = list(byId("groups"), (/** @type {StationGroup} */ g) => g.id,
   return { element, show(g) {
     const selected = g.id === known?.selected, alarm = known?.alarms.find((a) => a.group.id === id);
     write(name, (selected ? "▶ " : "") + nameOf(g));
-    write(detail, g.problem ? "Unavailable" : g.talker ? nameOf(g.talker) : alarm ? alarmWords[alarm.kind] : "Idle");
+    write(detail, g.problem ? "Unavailable" : g.talker ? talkerWords(g.talker, g.alias) : alarm ? alarmWords[alarm.kind] : "Idle");
     element.setAttribute("aria-pressed", String(selected));
     element.className = alarm ? "danger" : g.talker ? "hearing" : "";
   } };
@@ -71,15 +79,28 @@ function showEmergency() {
   byId("cancel").hidden = !own && !waiting;
 }
 
-/** The others' alarms take the place of the user's name, the newest first. */
+/**
+ * The gravest thing that the user has to be told. Of the others' alarms, the newest come first.
+ * @returns {[look: string, title: string, detail: string] | null}
+ */
+function notice() {
+  const alarms = known?.alarms.filter((a) => !a.own).reverse() ?? [], worst = alarms.find((a) => a.kind !== "peril") ?? alarms[0];
+  if (known?.forbidden) return ["warning", "REFUSED", sentence(known.forbidden)];
+  if (worst) return ["danger", alarmWords[worst.kind] + (alarms.length > 1 ? ` × ${alarms.length}` : ""), alarms.map((a) => nameOf(a.user)).join(", ")];
+  if (known?.in_alert_area) return ["warning", "ALERT AREA", "You are inside one."];
+  if (known?.call_backs) return ["hearing", callBack, `${nameOf(known.call_backs[0])}. Tap to call.`];
+  if (known?.call_failed) return ["warning", "NO CALL", sentence(known.call_failed)];
+  return known?.news ? ["hearing", "", known.news.text] : null;
+}
+
+/** It takes the place of the user's name. */
 function showNotice() {
-  const alarms = known?.alarms.filter((a) => !a.own).reverse() ?? [], refusal = known?.forbidden;
-  const worst = alarms.find((a) => a.kind !== "peril") ?? alarms[0];
-  write(byId("notice-title"), refusal ? "REFUSED" : worst ? alarmWords[worst.kind] + (alarms.length > 1 ? ` × ${alarms.length}` : "") : "");
-  write(byId("notice-detail"), refusal ? sentence(refusal) : alarms.map((a) => nameOf(a.user)).join(", "));
-  byId("notice").className = refusal ? "warning" : "danger";
-  byId("notice").hidden = !refusal && !worst;
-  byId("identity").hidden = !byId("notice").hidden;
+  const [look, title, detail] = notice() ?? ["", "", ""];
+  write(byId("notice-title"), title);
+  write(byId("notice-detail"), detail);
+  byId("notice").className = look;
+  byId("notice").hidden = !look;
+  byId("identity").hidden = !!look;
 }
 
 /**
@@ -87,14 +108,15 @@ function showNotice() {
  * @returns {[look: string, word: string, detail: string]}
  */
 function restingFace() {
-  const group = known?.private ?? known?.groups.find((g) => g.id === known?.selected);
+  const group = privateCall() ?? known?.groups.find((g) => g.id === known?.selected);
   if (!station.state?.online) return ["refused", "NO LINK", station.trouble || "Trying again…"];
   if (!group) return ["refused", "NO GROUP", "Ask to be put in one."];
   if (!station.started) return ["", "Tap to start", "Then allow the microphone."];
   if (!station.canHear) return ["refused", "NO SOUND", station.trouble || "Connecting…"];
   if (!station.canTalk) return ["refused", "Listening only", `${station.trouble} Then tap here.`];
   if (group.problem) return ["refused", "Unavailable", sentence(group.problem)];
-  return group.talker ? ["hearing", nameOf(group.talker), "is talking"] : ["", keyWords(station.key), audible() ? "" : "Alarms are silent until you tap."];
+  if (known?.setup === "ringing") return ["hearing", `${nameOf(group)} is calling`, "Press to answer."];
+  return group.talker ? ["hearing", talkerWords(group.talker, group.alias), "is talking"] : ["", keyWords(station.key), audible() ? "" : "Alarms are silent until you tap."];
 }
 
 function show() {
@@ -103,10 +125,10 @@ function show() {
   const { key } = station, linked = !!station.state?.online;
   const [look, word, detail] = key.floor === "idle" ? restingFace() : [key.floor, keyWords(key), key.why ?? (key.floor === "queued" ? "Keep holding." : "")];
   for (const name of ["asking", "queued", "granted", "refused", "hearing"]) ptt.classList.toggle(name, name === look);
-  write(byId("ptt-where"), known?.ad_hoc ? "Ad hoc call" : known?.private ? `Private: ${nameOf(known.private)}` : nameOf(known?.groups.find((g) => g.id === known?.selected)));
+  write(byId("ptt-where"), known?.ad_hoc ? "Ad hoc call" : privateCall() ? `Private: ${nameOf(privateCall())}` : nameOf(known?.groups.find((g) => g.id === known?.selected)));
   write(byId("ptt-word"), word);
   write(byId("ptt-detail"), detail);
-  write(byId("user"), nameOf(known?.user));
+  write(byId("user"), [known?.user, ...(known?.aliases ?? [])].map(nameOf).join(", "));
   write(byId("link"), linked ? "Connected" : "No link");
   byId("link").classList.toggle("warning", !linked);
   byId("hang-up").hidden = !known?.private;

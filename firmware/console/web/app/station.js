@@ -1,13 +1,13 @@
 // A user on the air: keys and state by WebSocket, speech by WebRTC. It finds its way
 // back after any loss. The microphone is connected only while the key is down.
 
-import { request, sentence } from "../open/page.js";
+import { nameOf, request, sentence } from "../open/page.js";
 import { beep, buzz, wakeSound } from "./tones.js";
 
 const tickTime = 250; // the node lets go of a key after 1.5 s without word
 const silentTime = 4000; // it sends the state every second
 const tailTime = 150; // for the last syllable to get through the browser
-const retryTime = 1000, offerTime = 6000;
+const retryTime = 1000, offerTime = 6000, ringTime = 2500;
 
 export class Station {
   /** @type {StationState | null} null while there is no link */
@@ -33,6 +33,7 @@ export class Station {
   #tail = 0;
   #heardAt = 0;
   #soundAt = 0;
+  #rungAt = -Infinity;
 
   /** @param {() => void} changed */
   constructor(changed) {
@@ -73,7 +74,16 @@ export class Station {
   locate({ latitude, longitude }) { this.#set("position", { type: "position", latitude, longitude }); }
   /** @param {string[]} users @param {string} criteria */
   gather(users, criteria) { this.#send({ type: "gather", users, criteria }); }
+  /** @param {string[]} users one, or an alias, or several of whom the first to answer has the call */
+  call(users) { this.#send({ type: "call", users }); }
+  /** @param {string} user */
+  listen(user) { this.#send({ type: "listen", user }); }
+  pickUp() { this.#send({ type: "pick-up" }); }
   hangUp() { this.#send({ type: "hang-up" }); }
+  /** @param {string} service @param {string} user @param {{group?: string, target?: string}} about */
+  ask(service, user, about = {}) { this.#send({ type: "ask", service, user, ...about }); }
+  /** @param {string} [user] whose call-back request goes too */
+  dismiss(user) { this.#send({ type: "dismiss", user }); }
 
   raise() {
     this.calling = true;
@@ -199,10 +209,26 @@ export class Station {
       return;
     }
     if (!this.state && this.canTalk) this.trouble = "";
+    this.#sound(message);
     this.state = message;
     if (message.forbidden || message.alarms.some((a) => a.own && a.kind !== "peril")) this.calling = false;
     if (message.key.press === this.key.press) this.#follow(message.key);
     this.#changed();
+  }
+
+  /**
+   * Says what is new to a user who is not looking.
+   * @param {StationState} now
+   */
+  #sound(now) {
+    const was = this.state, asked = (now.call_backs?.length ?? 0) > (was?.call_backs?.length ?? 0);
+    if (now.in_alert_area && !was?.in_alert_area) beep("peril");
+    else if (was && now.selected !== was.selected && now.news?.number !== was.news?.number) beep("queued");
+    else if (asked || (now.setup === "ringing" && performance.now() - this.#rungAt > ringTime)) {
+      this.#rungAt = performance.now();
+      beep("ring");
+    } else return;
+    buzz(300);
   }
 
   /** @param {Key} key */
@@ -224,3 +250,6 @@ export class Station {
  */
 export const keyWords = (key) =>
   ({ idle: "Hold to talk", asking: "Wait…", queued: `Queued, no. ${key.place}`, granted: "TALK", refused: "NOT SENT" })[key.floor];
+
+/** @param {Party | undefined} talker @param {Party | undefined} alias */
+export const talkerWords = (talker, alias) => (alias ? `${nameOf(alias)} (${nameOf(talker)})` : nameOf(talker));

@@ -1,6 +1,6 @@
 // The panel's tones (media/tone), as count, hertz and milliseconds.
 
-const tones = { permit: [1, 1400, 80], refusal: [1, 400, 600], queued: [2, 700, 100], unconfirmed: [4, 400, 90], alarm: [5, 2400, 60], peril: [2, 2000, 150] };
+const tones = { permit: [1, 1400, 80], refusal: [1, 400, 600], queued: [2, 700, 100], unconfirmed: [4, 400, 90], alarm: [5, 2400, 60], peril: [2, 2000, 150], ring: [6, 1700, 40] };
 
 const context = new AudioContext();
 
