@@ -35,7 +35,7 @@ paths:
                 type: object
                 properties:
                   user: &party {$ref: "#/components/schemas/Party"}
-                  abilities: {type: array, items: {enum: [talk, watch, cut-off, cancel, regroup, edit, maintain]}}
+                  abilities: {type: array, items: {enum: [talk, watch, cut-off, cancel, regroup, assign, edit, maintain]}}
   /api/me:
     get: {summary: The visitor, x-ability: any visitor, security: &visitor [{cookie: []}, {basic: []}], responses: *me}
   /api/logout:
@@ -104,6 +104,65 @@ paths:
       security: *visitor
       requestBody: {content: {application/json: {schema: {type: object, required: [talker], properties: {talker: {type: string}}}}}}
       responses: {"204": *done, "409": {description: That user does not have the floor}}
+  /api/crew:
+    get:
+      summary: Who is logged on, or has left a position; the roles; the areas
+      x-ability: watch
+      security: *visitor
+      responses:
+        "200":
+          description: Up to 2,000 people, by ID
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  vehicle: &fix {type: object, properties: {latitude: {type: number}, longitude: {type: number}, age_seconds: {type: integer}}}
+                  people:
+                    type: array
+                    items:
+                      allOf: [*party]
+                      properties:
+                        online: {type: boolean}
+                        position: *fix
+                        alert_areas: {type: array, items: {type: string}}
+                        groups: &parties {type: array, items: *party}
+                  more_people: {type: integer}
+                  aliases:
+                    type: array
+                    items: {allOf: [*party], properties: {max_holders: {type: integer}, users: *parties, holders: *parties, groups: *parties}}
+                  areas:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        name: {type: string}
+                        alert: {type: boolean, description: "Else it is a group's"}
+                        corners: {type: array, items: &position {type: object, properties: {latitude: {type: number}, longitude: {type: number}}}}
+                        centre: *position
+                        radius: {type: integer, description: In metres}
+                        from: {type: integer, description: "Where a sector starts, in degrees east of north"}
+                        angle: {type: integer, description: What it spans}
+                  may_listen: {type: boolean, description: The visitor has the right to ambient listening}
+  /api/crew/{id}/locate:
+    parameters: *id
+    post: {summary: Ask a user's devices for their position, x-ability: watch, security: *visitor, responses: {"204": *done, "404": {description: That user is not logged on}}}
+  /api/aliases/{id}/holders:
+    parameters: *id
+    put:
+      summary: Hand a role over, in place of all who hold it
+      x-ability: assign
+      security: *visitor
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [users]
+              properties:
+                users: {type: array, items: {type: string}}
+                groups: {type: array, items: {type: string}, description: "To bind it to; if absent, those that it was bound to"}
+      responses: {"204": *done, "404": {description: There is no such role}, "409": {description: The plan does not allow these holders}}
   /api/log:
     get:
       summary: The newest entries of the incident log that match, newest first
@@ -487,7 +546,7 @@ components:
             properties:
               id: {type: string}
               name: {type: string}
-              talker: *party
+              talkers: {type: array, description: The earliest first, items: {allOf: [*party], properties: {alias: *party}}}
               queue: {type: array, items: *party}
               present: {type: array, items: *party, description: The first 100 who are affiliated}
               present_count: {type: integer}
@@ -516,7 +575,7 @@ components:
               kind: {enum: [emergency, alert, peril]}
               group: *party
               user: *party
-              position: {type: object, properties: {latitude: {type: number}, longitude: {type: number}}}
+              position: *position
               since: *time
               restored: {type: boolean, description: "It is older than since, which is the node's start"}
               acknowledged_by: *party

@@ -213,7 +213,7 @@ func (k *call) ended(refusal *mcptt.Refusal) {
 		c.redirect(g, k.holder, mcptt.Info{CalledAlias: c.idOf(g), Transferred: g.info.Transferred, Forwarded: g.info.Forwarded})
 	case g.private != nil && refusal.Warning == mcptt.CallForwarded:
 		g.rejoin.Start(c.loop, forwardTime, func() { c.endPrivate(refusal.Error()) })
-	case g.private != nil && (wasUp || !k.outgoing && g.kind == mcptt.FirstToAnswer):
+	case g.private != nil && (wasUp || !k.outgoing):
 		c.endPrivate("")
 	case g.private != nil:
 		c.endPrivate(refusal.Error())

@@ -27,7 +27,8 @@ type hotspot struct {
 
 func newHotspot(t *testing.T, planText string) hotspot {
 	t.Helper()
-	rig.Shell(t, "ip link add node type veth peer name far; ip addr add 192.168.77.1/24 dev node; ip link set far up; ip link set node up")
+	// Without addrgenmode, an IPv6 address comes a second later, and Chromium drops its requests.
+	rig.Shell(t, "ip link add node type veth peer name far; ip link set node addrgenmode none; ip link set far addrgenmode none; ip addr add 192.168.77.1/24 dev node; ip link set far up; ip link set node up")
 	n := start(t, planText, withPanel, withAdmin, func(s *node.Settings) { s.Listen = netip.IPv4Unspecified() })
 	n.sip, n.http = n.Local(), netip.AddrPortFrom(n.Local().Addr(), n.HTTP.Port())
 	return hotspot{
@@ -248,6 +249,12 @@ func TestSystemTheConsoleEditsImportsReplaysAndOutlastsARestart(t *testing.T) {
 	b.Shows("#problem", "Keyup's image")
 	b.Click("#self-test", "")
 	b.Shows("#report", "lamp")
+
+	b.DevTools("Network.enable", map[string]any{})
+	b.DevTools("Network.setBlockedURLs", map[string]any{"urls": []string{"*/desk.js"}})
+	b.Go("https://" + s.address)
+	b.DevTools("Network.setBlockedURLs", map[string]any{"urls": []string{}})
+	b.Shows("#health", "Node OK")
 
 	s.Close()
 	b.Shows("#lost", "No link")

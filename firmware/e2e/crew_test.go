@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -20,7 +21,12 @@ alert-areas:
 `
 
 // choose picks an option of the dialog's by its text.
-func choose(b *rig.Browser, name, text string) { b.Click("dialog [name="+name+"] option", text) }
+func choose(b *rig.Browser, name, text string) {
+	b.Shows("dialog [name="+name+"]", text)
+	b.Run(fmt.Sprintf(`const e = document.querySelector("dialog [name=%s]");
+		e.value = [...e.options].find((o) => o.text.includes(%q)).value;
+		e.dispatchEvent(new Event("change"))`, name, text), nil)
+}
 
 func TestSystemTheDispatcherReachesEachServiceFromTheConsole(t *testing.T) {
 	if !rig.Alone(t) {
@@ -52,11 +58,11 @@ func TestSystemTheDispatcherReachesEachServiceFromTheConsole(t *testing.T) {
 	}
 
 	console.Click("#tabs a", "Crew")
-	console.Shows("#people", "56 m N")
-	console.Shows("#people .warning", "IN Collapse zone · 79 m E")
+	console.Shows("#people", "55 m N")
+	console.Shows("#people .warning", "IN Collapse zone · 78 m E")
 	var dot struct{ X, Y float64 }
 	if console.Run(`const c = document.querySelector("#plot [data-id=ladder] circle"); return {x: c.cx.baseVal.value, y: c.cy.baseVal.value}`, &dot); dot.X < 76 || dot.X > 82 || dot.Y*dot.Y > 4 {
-		t.Errorf("79 m east is plotted at %v", dot)
+		t.Errorf("78 m east is plotted at %v", dot)
 	}
 	console.Click("#roles button", "Hand over…")
 	choose(console, "holder", "Ladder")

@@ -70,12 +70,13 @@ func TestEachRefusalOfAnErrand(t *testing.T) {
 		"403 100": {service: "unheard-of"},
 		"403 120": {service: "remotely-initiated-group-call", user: "visitor"},
 		"403 145": {service: "private-call-call-back", user: "chief"},
+		"403 167": {service: "group-selection-change", group: "spare"},
 		"404 163": {service: "group-selection-change", group: "nothing"},
 		"404":     {service: "private-call-call-back", user: "medic"},
 		"480":     {service: "private-call-call-back", user: "ladder"},
 	} {
 		t.Run(want, func(t *testing.T) {
-			n := start(t, withUser(crew(), "chief", "deny: ["+c.denied+"]"))
+			n := start(t, withUser(withSpare(crew()), "chief", "deny: ["+c.denied+"]"))
 			chief, engine := n.logOn("chief"), n.logOn("engine")
 			n.logOn("ladder").Serve(func(*handset.Message) int { return 488 })
 			expect(t, asks(chief, cmp.Or(c.user, "engine"), to(chief.ID(cmp.Or(c.group, "fire"))), requestType(c.service)), want)

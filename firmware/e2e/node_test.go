@@ -50,6 +50,11 @@ func withUser(planText, user, keys string) string {
 	return strings.Replace(planText, "{id: "+user+", ", "{id: "+user+", "+keys+", ", 1)
 }
 
+// withSpare adds a preconfigured group.
+func withSpare(planText string) string {
+	return strings.Replace(planText, "groups:\n", "groups:\n  - {id: spare, preconfigured: true, members: [engine, ladder, medic]}\n", 1)
+}
+
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)

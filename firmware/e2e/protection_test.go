@@ -37,8 +37,7 @@ func TestPanelsFollowTheSwitchWhileTheyRun(t *testing.T) {
 }
 
 func TestPrivateAndAdHocCallsOnAProtectedNode(t *testing.T) {
-	planText := strings.Replace(crew(), "groups:\n", "groups:\n  - {id: spare, preconfigured: true, members: [engine, ladder, medic]}\n", 1)
-	n, speech := start(t, planText+allProtected+"adhoc: {enabled: true, hang-time: 300ms}"), words(time.Second/2)
+	n, speech := start(t, withSpare(crew())+allProtected+"adhoc: {enabled: true, hang-time: 300ms}"), words(time.Second/2)
 	said := writeFile(t, "said.wav", string(speech.WAV()))
 	for _, how := range [][]string{{"--call", "medic"}, {"--adhoc", "medic"}} {
 		tape := writeFile(t, "heard.wav", "")

@@ -150,7 +150,8 @@ func TestEveryElementOfInfoIsReadAndWrittenValidly(t *testing.T) {
 	sample.Validate(t, "load-mcpttinfo.xsd", want.Marshal())
 
 	_, semantics, _ := strings.Cut(string(sample.Read(t, "../spec/acknowledged-setup-and-mcptt-info.txt")), "F.1.3\tSemantic")
-	_, semantics, _ = strings.Cut(semantics, "<CipherValue>") // above it is XML encryption's
+	_, semantics, _ = strings.Cut(semantics, "<CipherValue>")              // above it is XML encryption's
+	semantics = strings.ReplaceAll(semantics, "<on-network-required>", "") // the group document's
 	names := regexp.MustCompile(`<([\w-]+)>`).FindAllStringSubmatch(semantics, -1)
 	for _, name := range names {
 		if !regexp.MustCompile(`<` + name[1] + `[ >]`).Match(want.Marshal()) {

@@ -7,6 +7,8 @@ const degree = Math.PI / 180, earthRadius = 6371009;
 const radius = 100;
 /** Somebody who is farther, in metres, is put on the rim, so that the scene is not lost in a dot. */
 const farthest = 5000;
+/** A label's height, and about the width of each of its letters. */
+const leading = 9, letter = 4.8;
 const staleSeconds = 120;
 
 /**
@@ -57,6 +59,19 @@ function outline({ corners, centre, radius: metres = 0, from = 0, angle }, middl
 }
 
 /**
+ * Takes the line nearest to y on which a label covers no other, if there is one close by.
+ * @param {number[][]} taken as left, right and line
+ * @param {number} left
+ * @param {number} right
+ * @param {number} y
+ */
+function freeLine(taken, left, right, y) {
+  const line = [0, -1, 1, -2, 2].map((n) => y + n * leading).find((at) => taken.every(([l, r, other]) => r < left || l > right || Math.abs(other - at) >= leading - 0.1)) ?? y;
+  taken.push([left, right, line]);
+  return line;
+}
+
+/**
  * @param {Crew} crew
  * @param {Set<string>} alarmed users
  */
@@ -66,19 +81,22 @@ export function showPlot({ vehicle, people, areas }, alarmed) {
   if (!middle) return write(byId("plot-note"), "Neither the vehicle nor anybody else has a position yet.");
   const reach = Math.max(0, ...placed.map((p) => Math.hypot(...offset(p.position, middle))).filter((metres) => metres <= farthest));
   const range = [50, 100, 200, 500, 1000, 2000].find((metres) => metres >= reach) ?? farthest, scale = radius / range;
-  const dots = placed.map((p) => {
+  /** @type {number[][]} */
+  const labels = vehicle ? [[-4, 4, 0]] : [];
+  const dots = placed.sort((a, b) => +alarmed.has(b.id) - +alarmed.has(a.id)).map((p) => {
     const [east, north] = offset(p.position, middle), beyond = Math.max(1, Math.hypot(east, north) / range);
     const x = (east * scale) / beyond, y = (-north * scale) / beyond, old = !p.online || p.position.age_seconds > staleSeconds;
-    const label = `${alarmed.has(p.id) ? "! " : ""}${nameOf(p)}${beyond > 1 ? ` (${length(beyond * range)})` : ""}`;
+    const label = `${alarmed.has(p.id) ? "! " : ""}${nameOf(p).replace(/^(.{15}).{2,}/u, "$1…")}${beyond > 1 ? ` (${length(beyond * range)})` : ""}`;
+    const left = x > 0 ? x - 6 - letter * label.length : x + 6, line = freeLine(labels, left, left + letter * label.length, y);
     return shape("g", { class: `person${alarmed.has(p.id) ? " alarmed" : ""}${old ? " old" : ""}`, "data-id": p.id },
-      shape("circle", { cx: x, cy: y, r: alarmed.has(p.id) ? 4.5 : 3 }), shape("text", { x: x + (x > 0 ? -6 : 6), y: y + 3, "text-anchor": x > 0 ? "end" : "start" }, label));
+      shape("circle", { cx: x, cy: y, r: alarmed.has(p.id) ? 4.5 : 3 }), shape("text", { x: x + (x > 0 ? -6 : 6), y: line + 3, "text-anchor": x > 0 ? "end" : "start" }, label));
   });
   byId("plot").replaceChildren(
     ...areas.map((a) => shape("polygon", { class: a.alert ? "alert" : "", points: outline(a, middle).map(([east, north]) => `${east * scale},${-north * scale}`).join(" ") }, shape("title", {}, a.name))),
     ...[0.5, 1].flatMap((part) => [shape("circle", { class: "ring", r: radius * part }), shape("text", { class: "scale", y: radius * part + 8 }, length(range * part))]),
     shape("text", { class: "scale", y: -radius - 2 }, "N"),
     ...(vehicle ? [shape("rect", { x: -4, y: -4, width: 8, height: 8 })] : []),
-    ...dots,
+    ...dots.reverse(),
   );
   const old = vehicle && vehicle.age_seconds > staleSeconds ? ` Its fix is ${Math.round(vehicle.age_seconds / 60)} minutes old.` : "";
   write(byId("plot-note"), `${vehicle ? "The square is the vehicle." + old : `The vehicle has no position, so ${nameOf(placed[0])} is in the middle.`} A hollow dot is an old position.`);
