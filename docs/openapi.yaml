@@ -10,7 +10,7 @@ info:
     take the cookie of /api/login, or Basic authentication, and either only by HTTPS or on loopback.
     They refuse with {"error": "the cause"} and these statuses, besides their own: 400 for a request
     that cannot be read, 401 without a log-in, 403 without the ability or from another origin's page,
-    413 for a body that is too large (4 KB unless said), and 429 after too many wrong secrets.
+    413 for a body that is too large (4 KB unless said), and 429 after too many wrong secrets or requests.
 paths:
   /healthz:
     get:
@@ -622,6 +622,10 @@ components:
                   speech_no_floor: {type: integer, description: Not from the floor holder}
                   speech_unsent: {type: integer, description: Copies that the kernel would not take}
                   unknown_peer: {type: integer, description: TLS connections with a key that is not in the plan}
+                  sip_excess: &excess {type: integer, description: What was beyond its sender's quota}
+                  floor_excess: *excess
+                  speech_excess: *excess
+                  http_excess: *excess
               key: {type: string, description: What a peer's plan knows this node by}
               peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
               cache:

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/loop"
@@ -26,6 +27,7 @@ type bearer struct {
 	leaving string // the call whose REFER for leaving is still open
 	last    string // the call that was disconnected last
 	resting loop.Timer
+	pinhole loop.Timer
 
 	sdp           mcptt.Describer
 	local, remote mcptt.Media
@@ -115,6 +117,18 @@ func (b *bearer) offer(c dialog.Content, implicitRequest, mayGrant bool) dialog.
 	return c.WithPart(dialog.SDP, b.sdp.Describe(media))
 }
 
+// The first keep-alives may overtake the answer. The rest must come before a NAT forgets.
+const firstKeepAlive, lastKeepAlive = 10 * time.Millisecond, 10 * time.Second
+
+// keepOpen shows a NAT, and the server, the way to the sockets (RFC 6263 4.1).
+func (b *bearer) keepOpen(wait time.Duration) {
+	if b.client.link.behindNAT && !b.closed {
+		b.audio.Send(nil, b.remote.Audio)
+		b.control.Send(nil, b.remote.Floor)
+		b.pinhole.Start(b.client.loop, wait, func() { b.keepOpen(min(2*wait, lastKeepAlive)) })
+	}
+}
+
 // agreed takes the answer to our offer.
 func (b *bearer) agreed(ok *dialog.Message) error {
 	answer, err := mcptt.MediaOf(ok.Content)
@@ -122,12 +136,14 @@ func (b *bearer) agreed(ok *dialog.Message) error {
 		return fmt.Errorf("the node's answer cannot be used: %w", err)
 	}
 	b.remote, b.formats = answer, answer.Sendable(b.local)
+	b.keepOpen(firstKeepAlive)
 	return nil
 }
 
 // answer takes the server's offer, and echoes the floor options that we know.
 func (b *bearer) answer(offer mcptt.Media) dialog.Content {
 	b.remote, b.formats = offer, offer.Formats
+	b.keepOpen(firstKeepAlive)
 	b.local = offer.Answer(b.addresses())
 	b.local.Options = mcptt.FloorOptions{Queueing: offer.Options.Queueing, Priority: offer.Options.Priority}
 	return mcptt.Info{CalledParty: b.client.link.User()}.On(b.offer(dialog.Content{}, false, false))
@@ -166,6 +182,7 @@ func (b *bearer) close() {
 		return
 	}
 	b.closed = true
+	b.pinhole.Stop()
 	b.session.End()
 	b.audio.Close()
 	b.control.Close()

@@ -61,6 +61,7 @@ type Link struct {
 	up        bool
 	secure    bool // the server has asked for TLS
 	protected bool // it says that all its calls are
+	behindNAT bool
 	retry     time.Duration
 
 	next, ping, deadline loop.Timer
@@ -193,6 +194,7 @@ func (l *Link) registered(ok *dialog.Message) {
 	}
 	l.next.Start(l.loop, time.Duration(max(2, min(seconds, registerTime)))*time.Second/2, func() { l.register(true) })
 	l.alive()
+	l.behindNAT = ok.Received().IsValid() && ok.Received().WithZone("") != l.endpoint.Local(l.flow).Addr()
 	if l.protected = ok.Header("Security-Server") != ""; !l.up {
 		l.up = true
 		l.events.Up()

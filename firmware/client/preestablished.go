@@ -26,7 +26,7 @@ func (c *Client) preEstablish(done func()) {
 			done()
 		}
 	}
-	for c.config.PreEstablish && len(c.sessions) < min(len(c.groups)+1, maxSessions) {
+	for c.config.PreEstablish && !c.link.behindNAT && len(c.sessions) < min(len(c.groups)+1, maxSessions) {
 		b, err := c.newBearer()
 		if err != nil {
 			break

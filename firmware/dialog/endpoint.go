@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"keyup/firmware/loop"
+	"keyup/media/quota"
 	"keyup/media/udp"
 )
 
@@ -67,6 +68,7 @@ func (e *Endpoint) Guard(g Guard) { e.guard = g }
 type Stats struct {
 	Malformed  uint64
 	Overloaded uint64
+	Excess     uint64 // messages and connections beyond a sender's quota
 }
 
 // An Endpoint is a SIP user agent on one port.
@@ -77,8 +79,9 @@ type Endpoint struct {
 	handler  Handler
 	guard    Guard
 	socket   datagramSocket
-	listener net.Listener // nil for a client
+	listener *quota.Listener // nil for a client
 	secure   func(net.Conn) bool
+	rail     guardrail
 	workers  sync.WaitGroup
 
 	malformed, overloaded atomic.Uint64
@@ -99,7 +102,7 @@ func Listen(addr netip.AddrPort, log *slog.Logger) (*Endpoint, error) {
 		if err != nil {
 			return nil, err
 		}
-		if e.listener, err = net.Listen(udp.Network("tcp", addr.Addr()), e.Addr().String()); err == nil {
+		if e.listener, err = quota.Listen(e.Addr(), maxOfHost, maxConnections); err == nil {
 			return e, nil
 		}
 		if e.Close(); addr.Port() != 0 || try == 16 {
@@ -120,7 +123,7 @@ func Open(addr netip.AddrPort, log *slog.Logger) (*Endpoint, error) {
 func newEndpoint(socket datagramSocket, log *slog.Logger) *Endpoint {
 	return &Endpoint{
 		loop: loop.Start(func(err error) { log.Error("a SIP event failed", "error", err) }),
-		log:  log, quiet: slog.New(slog.DiscardHandler), socket: socket, guard: unguarded{},
+		log:  log, quiet: slog.New(slog.DiscardHandler), socket: socket, guard: unguarded{}, rail: guardrail{senders: newSenders()},
 		streams: map[*stream]struct{}{}, servers: map[string]*Request{},
 		clients: map[string]*clientTransaction{}, dialogs: map[dialogID]*dialog{},
 	}
@@ -144,7 +147,13 @@ func (e *Endpoint) Loop() *loop.Loop { return e.loop }
 func (e *Endpoint) Addr() netip.AddrPort { return e.socket.Addr() }
 
 // Stats may be called from any goroutine.
-func (e *Endpoint) Stats() Stats { return Stats{e.malformed.Load(), e.overloaded.Load()} }
+func (e *Endpoint) Stats() Stats {
+	s := Stats{e.malformed.Load(), e.overloaded.Load(), e.rail.excess.Load()}
+	if e.listener != nil {
+		s.Excess += e.listener.Refused()
+	}
+	return s
+}
 
 // Local is our address as the flow's peer sees it.
 func (e *Endpoint) Local(f Flow) netip.AddrPort {
@@ -226,11 +235,11 @@ func (e *Endpoint) checkSettled() {
 	e.settling = nil
 }
 
-// receive runs on a socket's reader. It waits for the loop, so that a flood
-// queues in the kernel and each connection gets its turn.
+// receive runs on a socket's reader. It waits for the loop, so that each connection
+// gets its turn.
 func (e *Endpoint) receive(f Flow, data []byte) {
-	if data = bytes.TrimLeft(data, "\r\n\x00"); len(data) == 0 {
-		return // a keep-alive
+	if data = bytes.TrimLeft(data, "\r\n\x00"); len(data) == 0 || !e.rail.admit(f, len(data)) {
+		return // a keep-alive, or too much
 	}
 	m, err := Parse(data)
 	if err != nil {

@@ -1,6 +1,8 @@
 package dialog
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"fmt"
 	"log/slog"
@@ -8,7 +10,10 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+
 	"time"
+
+	"keyup/media/sample"
 
 	"go.uber.org/goleak"
 )
@@ -223,7 +228,11 @@ func TestValues(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(options(1, "Content-Type: multipart/mixed;boundary=b\r\n") + "--b\r\nContent-Type: a/b\r\n\r\nx\r\n--b--"))
+	sample.Seed(f, "sip/*.sip")
 	f.Fuzz(func(t *testing.T, data []byte) {
+		if framed, err := ReadFramed(bufio.NewReader(bytes.NewReader(data))); err == nil && !bytes.HasPrefix(data, framed) {
+			t.Fatalf("framed %q", framed)
+		}
 		if m, err := Parse(data); err == nil && (m.CallID == "" || len(m.Parts) > maxParts) {
 			t.Fatalf("accepted %+v", m)
 		}

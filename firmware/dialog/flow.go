@@ -19,7 +19,6 @@ import (
 )
 
 const (
-	maxConnections = 4096
 	// sendQueue is how many messages may wait for a TCP peer that does not read.
 	sendQueue = 256
 	// peerQueue is the same for another node, which speaks for all its users at once.
@@ -82,6 +81,7 @@ type stream struct {
 	closed chan struct{}
 
 	transport string
+	peer      bool        // it is another node's
 	diverted  atomic.Bool // the connection has become another flow's
 }
 
@@ -141,8 +141,8 @@ func (e *Endpoint) accept() {
 		}
 		if err != nil {
 			time.Sleep(100 * time.Millisecond) // out of descriptors, for now
-		} else if _, err := e.adopt(conn, nil); err != nil {
-			e.overloaded.Add(1)
+		} else {
+			_, _ = e.adopt(conn, nil) // which fails only at the close
 		}
 	}
 }
@@ -154,11 +154,11 @@ func (e *Endpoint) adopt(conn net.Conn, attached func(Flow)) (Flow, error) {
 		s.transport = "TLS"
 	}
 	if attached != nil {
-		s.queue, s.transport = make(chan []byte, peerQueue), "TLS"
+		s.queue, s.transport, s.peer = make(chan []byte, peerQueue), "TLS", true
 	}
 	f, adopted := Flow{udp.AddrPort(conn.RemoteAddr()), s}, false
 	e.loop.Do(func() {
-		if adopted = !e.closed && (len(e.streams) < maxConnections || attached != nil); !adopted {
+		if adopted = !e.closed; !adopted {
 			return
 		}
 		e.streams[s] = struct{}{}
@@ -168,7 +168,7 @@ func (e *Endpoint) adopt(conn net.Conn, attached func(Flow)) (Flow, error) {
 		}
 	})
 	if !adopted {
-		return Flow{}, errors.Join(errors.New("no room for another connection"), conn.Close())
+		return Flow{}, errors.Join(net.ErrClosed, conn.Close())
 	}
 	return f, nil
 }
@@ -210,7 +210,7 @@ func (e *Endpoint) read(f Flow) {
 			return
 		}
 		if first == '\r' || first == '\n' {
-			if blank++; blank%4 == 0 { // a keep-alive ping: RFC 5626 3.5.1
+			if blank++; blank%4 == 0 && e.rail.admit(f, 0) { // a keep-alive ping: RFC 5626 3.5.1
 				_ = e.write(f, []byte("\r\n"))
 			}
 			continue

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -102,6 +103,15 @@ type Message struct {
 
 // OK reports a 2xx response.
 func (m *Message) OK() bool { return m.Status/100 == 2 }
+
+// Received is the host that a response says its request came from (RFC 3581), if it does.
+func (m *Message) Received() (host netip.Addr) {
+	if m.raw != nil {
+		text, _ := m.raw.Via().Params.Get("received")
+		host, _ = netip.ParseAddr(text)
+	}
+	return host
+}
 
 // localResponse stands in for one that never came (RFC 3261 8.1.3.1).
 func localResponse(status int) *Message {

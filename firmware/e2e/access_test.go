@@ -81,6 +81,7 @@ func TestEachRouteAdmitsOnlyItsRoles(t *testing.T) {
 		"GET /api/plan": "ca", "PUT /api/users/{id}": "ca", "DELETE /api/users/{id}": "ca", "PUT /api/groups/{id}": "ca", "DELETE /api/groups/{id}": "ca",
 		"POST /api/import": "ca", "GET /api/passes": "ca", "POST /api/passes": "ca", "DELETE /api/passes/{id}": "ca",
 		"GET /api/links": "wca", "POST /api/links/search": "ca", "PUT /api/peers/{id}": "ca", "DELETE /api/peers/{id}": "ca", "POST /api/patches": "c", "DELETE /api/patches/{id}": "c",
+		"GET /api/crew": "wca", "POST /api/crew/{id}/locate": "wca", "PUT /api/aliases/{id}/holders": "ca",
 		"GET /admin/backup": "a", "PUT /admin/certificate": "a", "GET /app/console.js": "ujwca",
 		"GET /{$}": "wca", "GET /handset": "ujwc", "GET /login": "-ujwca", "GET /trust": "-ujwca", "GET /healthz": "-ujwca",
 	}
@@ -105,6 +106,7 @@ func TestEachRouteAdmitsOnlyItsRoles(t *testing.T) {
 }
 
 func TestTheOpenAPIFileHasEveryRouteAndNoOther(t *testing.T) {
+	t.Parallel()
 	var api struct {
 		Paths map[string]map[string]any
 	}
@@ -128,6 +130,7 @@ func TestTheOpenAPIFileHasEveryRouteAndNoOther(t *testing.T) {
 }
 
 func TestGuessesAreThrottledAtEveryDoor(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withAdmin)
 	v := n.web().Visit(t)
 	for wrong, right := range map[string]string{
@@ -159,6 +162,7 @@ func TestGuessesAreThrottledAtEveryDoor(t *testing.T) {
 }
 
 func TestAnotherSitesPageCanDoNothing(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withAdmin)
 	admin, chief := n.visitor("admin"), n.visitor("chief")
 	for _, header := range [][]string{{"Origin", "http://elsewhere.example"}, {"Sec-Fetch-Site", "cross-site"}, {"Sec-Fetch-Site", "same-site"}} {
@@ -186,6 +190,7 @@ func TestHTTPSIsOnTheSamePortAndItsCookieStaysThere(t *testing.T) {
 }
 
 func TestNoSecretIsTakenInTheClearFromAnotherMachine(t *testing.T) {
+	t.Parallel()
 	pages := console.New(console.Config{})
 	for request, want := range map[string]string{"POST /api/login": "403 ", "GET /api/me": "403 ", "GET /login": "303 /trust", "GET /handset": "303 /trust"} {
 		method, path, _ := strings.Cut(request, " ")
@@ -198,6 +203,7 @@ func TestNoSecretIsTakenInTheClearFromAnotherMachine(t *testing.T) {
 }
 
 func TestAJoinCodeWorksOnceAndCanBeRevoked(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief, stranger := n.visitor("chief"), n.web().Visit(t)
 	first, second := invite(chief, "medic"), invite(chief, "medic")
@@ -218,7 +224,7 @@ func TestAJoinCodeWorksOnceAndCanBeRevoked(t *testing.T) {
 		t.Errorf("the socket was closed with %v", how)
 	}
 	phone.Gets(401, "GET /api/me", "")
-	onBoard(t, chief, `{"id":"staging","queue":[],"present":[{"id":"engine"}]`)
+	onBoard(t, chief, `{"id":"staging","talkers":[],"queue":[],"present":[{"id":"engine"}]`)
 
 	chief.Gets(404, "DELETE /api/passes/"+first.ID, "")
 	for _, bad := range []string{`{"user":"nobody"}`, `{"user":"admin"}`, `{"user":"medic","minutes":1441}`, `{"user":"medic","minutes":-1}`} {
@@ -227,6 +233,7 @@ func TestAJoinCodeWorksOnceAndCanBeRevoked(t *testing.T) {
 }
 
 func TestALogInOutlastsAPowerCutButNotItsSecret(t *testing.T) {
+	t.Parallel()
 	n := runPlan(t, crew())
 	chief, ladder := n.visitor("chief"), n.visitor("ladder")
 	phone, unused := n.join(invite(chief, "medic").Code), invite(chief, "engine")

@@ -30,6 +30,7 @@ func meeting(criteria string) string {
 }
 
 func TestAnAdHocCallOnTheWire(t *testing.T) {
+	t.Parallel()
 	n := start(t, twoGroups+"adhoc: {enabled: true}")
 	engine, medic, nurse, ladder := n.logOn("engine"), n.logOn("medic"), n.logOn("nurse"), n.logOn("ladder")
 	invite := gathers(engine, to(n.id("fire")), "medic", "nurse", "chief")
@@ -60,6 +61,7 @@ func TestAnAdHocCallOnTheWire(t *testing.T) {
 }
 
 func TestEachRefusalOfAnAdHocCall(t *testing.T) {
+	t.Parallel()
 	const on = "adhoc: {enabled: true, max-participants: 2}"
 	for name, c := range map[string]struct {
 		plan, params string
@@ -87,6 +89,7 @@ func TestEachRefusalOfAnAdHocCall(t *testing.T) {
 }
 
 func TestAnAdHocCallIsAnsweredUnconfirmedAndEndedByTNG3(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+"adhoc: {enabled: true, max-duration: 1500ms}")
 	engine, medic := n.logOn("engine"), n.logOn("medic")
 	invite := gathers(engine, "", "medic")
@@ -102,6 +105,7 @@ func TestAnAdHocCallIsAnsweredUnconfirmedAndEndedByTNG3(t *testing.T) {
 }
 
 func TestCriteriaChooseByTagsAndDistance(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(withUser(withUser(crew(), "medic", "tags: [Medic, driver]"), "ladder", "tags: [medic]"), "chief", "tags: [medic]"))
 	engine, chief := n.logOn("engine"), n.logOn("chief") // whose place nobody knows
 	at := func(name string, latitude float64) *user {
@@ -121,6 +125,7 @@ func TestCriteriaChooseByTagsAndDistance(t *testing.T) {
 }
 
 func TestKeyupTalkGathersUsersOfTwoNodes(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, "groups: []", withUser(vehicle("a"), "medic", "tags: [medic]")+"adhoc: {enabled: true, hang-time: 500ms}\n", vehicle("b"))
 	tape := filepath.Join(t.TempDir(), "heard.wav")
 	near, far := v.a.talk("medic", "fire"), v.b.talk("ladder", "fire", "--record", tape)

@@ -29,6 +29,7 @@ func refused(t *testing.T, h *handset.Handset, sessionType, group, outcome strin
 }
 
 func TestEachRefusalOfAFirstINVITE(t *testing.T) {
+	t.Parallel()
 	const onlyChief = `<cp:identity><cp:one id="sip:chief@test.example"/></cp:identity>`
 	for name, c := range map[string]struct {
 		plan              string
@@ -36,7 +37,7 @@ func TestEachRefusalOfAFirstINVITE(t *testing.T) {
 		user, kind, group string
 		want, text        string
 	}{
-		"a call of no kind built": {kind: "first-to-answer", group: "chief", want: "403 100", text: "function not allowed due to"},
+		"a call of no known kind": {kind: "unheard-of", group: "chief", want: "403 100", text: "function not allowed due to"},
 		"no right to chats":       {plan: withUser(crew(), "engine", "deny: [chat-group-call]"), kind: "chat", group: "staging", want: "403 108"},
 		"no right to calls":       {plan: withUser(crew(), "engine", "deny: [prearranged-group-call]"), want: "403 109"},
 		"a chat's rule":           {rewrite: [2]string{"<join-handling>true", "<join-handling>false"}, kind: "chat", group: "staging", want: "403 106"},
@@ -71,6 +72,7 @@ func TestEachRefusalOfAFirstINVITE(t *testing.T) {
 }
 
 func TestTheProfilesLimitsN2AndN6(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(withUser(crew(), "engine", "max-affiliations: 1"), "ladder", "max-calls: 1"))
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	engine.Affiliate("fire", "staging") // of which only the first fits
@@ -80,6 +82,7 @@ func TestTheProfilesLimitsN2AndN6(t *testing.T) {
 }
 
 func TestJoiningNeedsAffiliationARuleAndRoom(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("max-participants: 2"))
 	engine, chief, medic, ladder := n.logOn("engine"), n.logOn("chief"), n.logOn("medic"), n.logOn("ladder")
 	ladder.Affiliate()
@@ -96,6 +99,7 @@ func TestJoiningNeedsAffiliationARuleAndRoom(t *testing.T) {
 }
 
 func TestUnderOverloadACallIsRefusedAndTheOthersGoOn(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), func(s *node.Settings) { s.MaxCalls = 1 })
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	call(t, engine, ladder)
@@ -105,6 +109,7 @@ func TestUnderOverloadACallIsRefusedAndTheOthersGoOn(t *testing.T) {
 }
 
 func TestAChangeOfThePlanReachesARunningCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic, chief := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic"), n.logOn("chief")
 	visitor := n.logOn("visitor")

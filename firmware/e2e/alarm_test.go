@@ -145,6 +145,7 @@ func TestAnEmergencyGetsThroughAFifthOfAllPacketsLost(t *testing.T) {
 }
 
 func TestTheEmergencyKeyCutsTheTalkerOffAndEverybodyHears(t *testing.T) {
+	t.Parallel()
 	for name, onDemand := range map[string]bool{"pre-established": false, "on demand": true} {
 		t.Run(name, func(t *testing.T) {
 			n := start(t, crew())
@@ -164,6 +165,7 @@ func TestTheEmergencyKeyCutsTheTalkerOffAndEverybodyHears(t *testing.T) {
 }
 
 func TestAnEmergencyOutlastsAKillOfTheNode(t *testing.T) {
+	t.Parallel()
 	for name, wait := range map[string]time.Duration{"before it is sent": 0, "after it is confirmed": hold + moment} {
 		t.Run(name, func(t *testing.T) {
 			n := runPlan(t, crew())
@@ -186,6 +188,7 @@ func TestAnEmergencyOutlastsAKillOfTheNode(t *testing.T) {
 }
 
 func TestAnEmergencyOnAScannedGroupTakesTheSpeaker(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	n.panel = document.PanelSettings{Hold: hold}
 	medic, chatter, engine := n.station("medic", "staging", "fire"), n.station("ladder", "staging"), n.station("engine", "fire")
@@ -205,6 +208,7 @@ func TestAnEmergencyOnAScannedGroupTakesTheSpeaker(t *testing.T) {
 }
 
 func TestAPerilSoundsUntilSilencedAndOnlyACommanderEndsAnothers(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	n.panel.Hold = hold
 	engine, ladder, chief := n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "fire")

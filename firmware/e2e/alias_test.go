@@ -62,6 +62,7 @@ func binds(h *handset.Handset, alias string, bound bool, groups ...string) *hand
 }
 
 func TestAnAliasIsActivatedTakenOverAndGivenUp(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(crew(), "medic", "deny: [takeover-functional-alias-other-user]")+roles)
 	chief, engine, ladder, medic := n.logOn("chief"), n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	expect(t, watchesAliases(engine, "ladder"), "403 100")
@@ -87,6 +88,7 @@ func TestAnAliasIsActivatedTakenOverAndGivenUp(t *testing.T) {
 }
 
 func TestTheTalkersAliasIsShownAsHeldAndBound(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(withUser(crew(), "medic", "deny: [functional-alias-binding-with-group]"), "ladder", "deny: [extended-floor-fields]")+roles)
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	expect(t, activates(engine, false, "pumps", "safety"), "200")
@@ -124,6 +126,7 @@ func TestTheTalkersAliasIsShownAsHeldAndBound(t *testing.T) {
 }
 
 func TestACallToAnAliasFindsItsHoldersWithinItsLimits(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+roles)
 	chief, engine, ladder, medic := n.reachable("chief", "automatic"), n.reachable("engine", "automatic"), n.reachable("ladder", "automatic"), n.reachable("medic", "automatic")
 	const toAlias = "<call-to-functional-alias-ind>true</call-to-functional-alias-ind>"
@@ -152,6 +155,7 @@ func TestACallToAnAliasFindsItsHoldersWithinItsLimits(t *testing.T) {
 }
 
 func TestOurClientCallsAsAndToAnAlias(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+roles)
 	chief := n.user("chief", client.Config{Groups: []string{"fire"}, Aliases: []string{"command"}})
 	chief.sees("aliases: command")

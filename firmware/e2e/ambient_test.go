@@ -22,6 +22,7 @@ func listens(h *handset.Handset, user, kind string) *handset.Message {
 }
 
 func TestNobodyMayListenByDefault(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief, engine := n.logOn("chief"), n.reachable("engine", "automatic")
 	for _, kind := range []string{"remote-init", "local-init", "other"} {
@@ -31,6 +32,7 @@ func TestNobodyMayListenByDefault(t *testing.T) {
 }
 
 func TestAmbientListeningGoesOneWayIsLoggedAndGivesWay(t *testing.T) {
+	t.Parallel()
 	n := start(t, withListener(crew()))
 	chief, engine, medic := n.logOn("chief"), n.reachable("engine", "manual"), n.reachable("medic", "automatic")
 	begin := func() {
@@ -71,6 +73,7 @@ func TestAmbientListeningGoesOneWayIsLoggedAndGivesWay(t *testing.T) {
 }
 
 func TestAPanelIsListenedToOnlyIfItsSettingsAllowIt(t *testing.T) {
+	t.Parallel()
 	n := start(t, withListener(crew()), withPanel)
 	n.ownStation()
 	has(t, n.talk("chief", "", "--call", "vehicle", "--ambient", "--for", "5s").Exits(1), "110")
@@ -94,6 +97,7 @@ func TestAPanelIsListenedToOnlyIfItsSettingsAllowIt(t *testing.T) {
 }
 
 func TestAUserHasAnotherListen(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(crew(), "engine", "allow: [request-locally-initiated-ambient-listening]"))
 	chief := n.reachable("chief", "manual")
 	talker := n.talk("engine", "", "--call", "chief", "--ambient", "--play", writeFile(t, "speech.wav", string(words(time.Second).WAV())))

@@ -41,6 +41,7 @@ func undisturbed(t *testing.T, f func(n *testNode, listener *handset.Handset)) {
 }
 
 func TestMalformedBodiesGetTheFittingRefusal(t *testing.T) {
+	t.Parallel()
 	undisturbed(t, func(n *testNode, _ *handset.Handset) {
 		h := n.logOn("visitor")
 		sdp, info := h.SDP(""), handset.Info(handset.URI("mcptt-request-uri", h.ID("fire")))
@@ -69,6 +70,7 @@ func TestMalformedBodiesGetTheFittingRefusal(t *testing.T) {
 }
 
 func TestDamagedSIPDisturbsNoCall(t *testing.T) {
+	t.Parallel()
 	undisturbed(t, func(n *testNode, _ *handset.Handset) {
 		h, random := n.logOn("visitor"), rand.New(rand.NewPCG(1, 2))
 		for i := range 1500 {
@@ -90,6 +92,7 @@ func TestDamagedSIPDisturbsNoCall(t *testing.T) {
 }
 
 func TestOthersSIPMessagesDisturbNoCall(t *testing.T) {
+	t.Parallel()
 	names := sample.Names(t, "sip/*.sip")
 	undisturbed(t, func(n *testNode, _ *handset.Handset) {
 		h := n.logOn("visitor")
@@ -107,6 +110,7 @@ func TestOthersSIPMessagesDisturbNoCall(t *testing.T) {
 }
 
 func TestNonconformantFloorPacketsDoNoHarm(t *testing.T) {
+	t.Parallel()
 	var packets [][]byte
 	for _, name := range sample.Names(t, "floor/nonconformant-*.tsv") {
 		lines := strings.Split(strings.TrimSpace(string(sample.Read(t, name))), "\n")

@@ -11,6 +11,7 @@ import (
 )
 
 func TestAPrearrangedCallOnTheWire(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, visitor := n.logOn("engine"), n.logOn("ladder"), n.logOn("visitor")
 	invite := engine.Call("prearranged", "fire", implicit)
@@ -41,6 +42,7 @@ func TestAPrearrangedCallOnTheWire(t *testing.T) {
 }
 
 func TestThePlainFormOfMCPTTInfoStartsACallToo(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	invite := engine.Invite("mcptt", engine.SDP(""),
@@ -51,6 +53,7 @@ func TestThePlainFormOfMCPTTInfoStartsACallToo(t *testing.T) {
 }
 
 func TestOnlyTheHoldersSpeechIsForwardedAndEachLegHasItsFormat(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic, stranger := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic"), n.handset("stranger")
 	engine.PayloadType, ladder.OctetAligned, medic.PayloadType = 114, false, 97
@@ -72,6 +75,7 @@ func TestOnlyTheHoldersSpeechIsForwardedAndEachLegHasItsFormat(t *testing.T) {
 }
 
 func TestQueueingAndPreemption(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic, chief := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic"), n.logOn("chief")
 	call(t, engine, ladder, medic, chief)
@@ -98,6 +102,7 @@ func TestQueueingAndPreemption(t *testing.T) {
 }
 
 func TestLateEntryAndRejoin(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	call(t, engine, ladder)
@@ -122,6 +127,7 @@ func TestLateEntryAndRejoin(t *testing.T) {
 }
 
 func TestTheHangTimerReleasesAnIdleCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("hang-time: 200ms"))
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	ok := call(t, engine, ladder)
@@ -134,6 +140,7 @@ func TestTheHangTimerReleasesAnIdleCall(t *testing.T) {
 }
 
 func TestAChatInvitesNobodyAndOutlastsItsFirstMember(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	expect(t, ladder.Affiliate(), "200")
@@ -156,6 +163,7 @@ func TestAChatInvitesNobodyAndOutlastsItsFirstMember(t *testing.T) {
 }
 
 func TestAReINVITEMovesTheSpeech(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, elsewhere := n.logOn("engine"), n.logOn("ladder"), n.handset("ladder")
 	invite := engine.Call("prearranged", "fire", implicit)
@@ -172,6 +180,7 @@ func TestAReINVITEMovesTheSpeech(t *testing.T) {
 }
 
 func TestACancelledCallStopsRinging(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	invite := engine.Call("prearranged", "fire", implicit)
@@ -184,6 +193,7 @@ func TestACancelledCallStopsRinging(t *testing.T) {
 }
 
 func TestALargeINVITEStartsACallOverUDP(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	invite := engine.Call("prearranged", "fire", implicit, handset.Body{Type: "text/plain", Text: strings.Repeat("x", 40_000)})
@@ -209,6 +219,7 @@ func TestTheFloorIsTakenBackFromADeadTalker(t *testing.T) {
 }
 
 func TestTwoPressesAtOnceMakeOneCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("hang-time: 100ms"))
 	engine, ladder, medic := n.station("engine", "fire"), n.station("ladder", "fire"), n.station("medic", "fire")
 	for range 3 {

@@ -28,6 +28,7 @@ func (s site) health() (status int, h node.Health) {
 }
 
 func TestAMistakeGivesOneLineWithItsCauseAndPlace(t *testing.T) {
+	t.Parallel()
 	n := runPlan(t, crew())
 	run := func(args ...string) []string {
 		return append([]string{"run", "--data", t.TempDir(), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0"}, args...)
@@ -90,6 +91,7 @@ func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
 }
 
 func TestANodeIsHealthyOnceItHasAPlanAndKeepsIt(t *testing.T) {
+	t.Parallel()
 	n := runNode(t, t.TempDir())
 	if status, h := n.health(); status != http.StatusServiceUnavailable || !slices.Contains(h.Faults, "the node has no plan yet") {
 		t.Fatalf("without a plan: %d %+v", status, h)

@@ -105,6 +105,7 @@ func TestTheBoardFollowsTheFloorAndADispatcherCutsATalkerOff(t *testing.T) {
 }
 
 func TestAlarmsAreAcknowledgedAndCancelledOneByOne(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	chief, vehicle := n.visitor("chief"), n.ownStation()
 	fire := client.Config{Groups: []string{"fire"}}
@@ -142,6 +143,7 @@ func TestAlarmsAreAcknowledgedAndCancelledOneByOne(t *testing.T) {
 }
 
 func TestARecordedGroupPlaysAfterARestartAndAnotherOnlyUntilThen(t *testing.T) {
+	t.Parallel()
 	n := runPlan(t, crew("record: true"))
 	chief, speech := n.visitor("chief"), words(time.Second)
 	paths := map[string]string{}
@@ -169,6 +171,7 @@ func TestARecordedGroupPlaysAfterARestartAndAnotherOnlyUntilThen(t *testing.T) {
 }
 
 func TestEditsTakeEffectAtOnceAndAreLogged(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief := n.visitor("chief")
 	before := chief.Gets(200, "GET /api/plan", "")
@@ -225,6 +228,7 @@ func form(files ...string) (body string, header []string) {
 }
 
 func TestAnImportIsPreviewedAndThenAppliedAsShown(t *testing.T) {
+	t.Parallel()
 	n := start(t, "", withAdmin)
 	admin := n.visitor("admin")
 	onBoard(t, admin, `"groups":[]`)
@@ -253,6 +257,7 @@ func TestAnImportIsPreviewedAndThenAppliedAsShown(t *testing.T) {
 const hostileName = `=1+1,"<img src=x onerror=alert(1)>&amp;`
 
 func TestANameStaysTextInTheFormAndOnTheWire(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief := n.visitor("chief")
 	chief.Gets(200, "PUT /api/users/engine", fmt.Sprintf(`{"name":%q}`, hostileName))
@@ -274,6 +279,7 @@ func TestANameStaysTextInTheFormAndOnTheWire(t *testing.T) {
 }
 
 func TestPrometheusParserReadsTheMetrics(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	heardWhole(t, words(time.Second), n.station("engine", "fire"), n.station("ladder", "fire"))
 	text := n.web().Visit(t).Gets(200, "GET /metrics", "", "Authorization", "Basic Y2hpZWY6c2VjcmV0").Body

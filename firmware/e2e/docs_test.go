@@ -16,6 +16,7 @@ import (
 )
 
 func TestTheConformancePageNamesTestsThatExist(t *testing.T) {
+	t.Parallel()
 	var tests []byte
 	root := os.DirFS(sample.Root(t))
 	err := fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
@@ -47,6 +48,7 @@ func warningsIn(column string) (codes []int) {
 
 // A test provokes a warning if it expects the code after a status, or before the code's text.
 func TestEveryWarningOfTheTableIsProvokedByTheTestThatTheConformancePageNames(t *testing.T) {
+	t.Parallel()
 	_, page, _ := strings.Cut(string(must(os.ReadFile(filepath.Join(sample.Root(t), "docs", "conformance.md")))), "## Warnings")
 	page, _, _ = strings.Cut(page, "\n## ")
 	var sources []byte

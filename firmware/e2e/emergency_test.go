@@ -29,6 +29,7 @@ func upgrade(h *handset.Handset, dialog *handset.Message, params string, items .
 }
 
 func TestAnEmergencyTakesTheFloorFromATalkerWhoIgnoresTheRevoke(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("receive-only: [ladder]"))
 	chief, ladder, medic := n.logOn("chief"), n.logOn("ladder"), n.logOn("medic")
 	invite := chief.Call("prearranged", "fire", implicit)
@@ -54,6 +55,7 @@ func TestAnEmergencyTakesTheFloorFromATalkerWhoIgnoresTheRevoke(t *testing.T) {
 }
 
 func TestAnEmergencyIsHeldUpByNoRuleOfTheGroupsAndAffiliates(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("required: [chief]", "required-action: abandon", "required-timeout: 1m", "min-affiliated: 5", "max-participants: 2",
 		"hang-time: 100ms", "max-duration: 500ms"))
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
@@ -73,6 +75,7 @@ func TestAnEmergencyIsHeldUpByNoRuleOfTheGroupsAndAffiliates(t *testing.T) {
 }
 
 func TestAnEmergencyStartsAChatAndInvitesItsMembers(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	invite := engine.Invite("mcptt", urgent, engine.SDP(implicit), about(engine, "staging", "<session-type>chat</session-type>"+emergencyOn))
@@ -83,6 +86,7 @@ func TestAnEmergencyStartsAChatAndInvitesItsMembers(t *testing.T) {
 }
 
 func TestRequestsThatAreAtOddsWithThemselvesOrTheirRights(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(crew(), "ladder", "deny: [activate-emergency-alert]"))
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	try := func(params string, items ...any) *handset.Message {
@@ -112,6 +116,7 @@ func TestRequestsThatAreAtOddsWithThemselvesOrTheirRights(t *testing.T) {
 }
 
 func TestAnEmergencyStandsUntilTheLastWhoDeclaredItTakesItBack(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	invite := engine.Invite("mcptt", engine.SDP(""), about(engine, "fire", emergencyOn+alertOn))
@@ -128,6 +133,7 @@ func TestAnEmergencyStandsUntilTheLastWhoDeclaredItTakesItBack(t *testing.T) {
 }
 
 func TestTNG2EndsAnEmergencyAndNotItsCallOrAlert(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+"emergency: {time-limit: 600ms}")
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	invite := engine.Invite("mcptt", engine.SDP(implicit), about(engine, "fire", emergencyOn+alertOn))
@@ -145,6 +151,7 @@ func TestTNG2EndsAnEmergencyAndNotItsCallOrAlert(t *testing.T) {
 }
 
 func TestUnderOverloadAnEmergencyTakesANormalCallsPlace(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), func(s *node.Settings) { s.MaxCalls = 1 })
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	medic.Affiliate("staging")
@@ -160,6 +167,7 @@ func TestUnderOverloadAnEmergencyTakesANormalCallsPlace(t *testing.T) {
 const latitude, longitude = "4437219", "11076126"
 
 func TestAnAlertHasAReceiptAndAPlaceAndOutlastsAKill(t *testing.T) {
+	t.Parallel()
 	n := runPlan(t, withUser(withUser(crew(), "engine", "organisation: County & City"), "medic", "deny: [activate-emergency-alert]"))
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	alert := func(h *handset.Handset, group, params string, items ...any) *handset.Message {

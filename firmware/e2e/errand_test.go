@@ -23,6 +23,7 @@ func asks(h *handset.Handset, user, params, extensions string) *handset.Message 
 }
 
 func TestEachErrandAndItsResponseOnTheWire(t *testing.T) {
+	t.Parallel()
 	const fire, medic = "sip:fire@test.example", "sip:medic@test.example"
 	for service, c := range map[string]struct {
 		params, extensions, outcome string
@@ -59,6 +60,7 @@ func TestEachErrandAndItsResponseOnTheWire(t *testing.T) {
 }
 
 func TestEachRefusalOfAnErrand(t *testing.T) {
+	t.Parallel()
 	for want, c := range map[string]struct{ service, denied, user, group string }{
 		"403 151": {service: "private-call-call-back", denied: "request-private-call-call-back"},
 		"403 152": {service: "private-call-call-back-cancel", denied: "cancel-private-call-call-back"},
@@ -88,6 +90,7 @@ func TestEachRefusalOfAnErrand(t *testing.T) {
 }
 
 func TestOurClientRunsErrandsAndOpensNoMicrophone(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief, engine := n.user("chief", client.Config{}), n.user("engine", client.Config{Groups: []string{"fire"}})
 	ladder := n.logOn("ladder")
@@ -121,6 +124,7 @@ func TestOurClientRunsErrandsAndOpensNoMicrophone(t *testing.T) {
 }
 
 func TestACommanderSwitchesAPanelToAnotherGroup(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle, chief, listener := n.ownStation(), n.user("chief", client.Config{}), n.user("medic", client.Config{Groups: []string{"staging"}})
 	sounds(t, vehicle, func() {
@@ -132,6 +136,7 @@ func TestACommanderSwitchesAPanelToAnotherGroup(t *testing.T) {
 }
 
 func TestAnotherUserIsAffiliatedOrAskedToBe(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief, medic, ladder := n.logOn("chief"), n.logOn("medic"), n.logOn("ladder")
 	engine := n.user("engine", client.Config{Groups: []string{"fire", "staging"}})

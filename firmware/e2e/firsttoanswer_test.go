@@ -20,6 +20,7 @@ func callFirst(h *handset.Handset, params string, users ...string) *handset.Mess
 }
 
 func TestTheFirstToAnswerHasTheCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic, vehicle := n.logOn("engine"), n.reachable("ladder", "automatic"), n.reachable("medic", "automatic"), n.reachable("vehicle", "manual")
 	invite := callFirst(engine, "", "ladder", "medic", "vehicle", "chief") // who is not logged on
@@ -44,6 +45,7 @@ func TestTheFirstToAnswerHasTheCall(t *testing.T) {
 }
 
 func TestEachRefusalOfAFirstToAnswerCall(t *testing.T) {
+	t.Parallel()
 	for want, denied := range map[string]string{"403 156": "request-first-to-answer-call", "403 153": "private-call-to-any-user", "404": ""} {
 		t.Run(want, func(t *testing.T) {
 			engine := start(t, withUser(crew(), "engine", "deny: ["+denied+"]")).logOn("engine")
@@ -53,6 +55,7 @@ func TestEachRefusalOfAFirstToAnswerCall(t *testing.T) {
 }
 
 func TestOurClientsInAFirstToAnswerCall(t *testing.T) {
+	t.Parallel()
 	for name, more := range map[string]string{"plain": "", "protected": allProtected} {
 		t.Run(name, func(t *testing.T) {
 			n := start(t, crew()+more, withPanel)

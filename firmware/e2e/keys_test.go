@@ -116,6 +116,7 @@ func (k *keyholder) overheard() (packets [][]byte) {
 }
 
 func TestTheRelayPassesProtectedSpeechOnUntouchedAndReplayedFloorMessagesDoNothing(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("protected: true"))
 	engine, ladder, keyless := n.keyholder("engine").inFire(), n.keyholder("ladder").inFire(), n.logOn("medic")
 	expect(t, keyless.Final(keyless.Call("prearranged", "fire", "")), "403 100", "has sent no key")
@@ -164,6 +165,7 @@ func TestTheRelayPassesProtectedSpeechOnUntouchedAndReplayedFloorMessagesDoNothi
 }
 
 func TestARemovedMemberCannotDecryptTheNextBurst(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("protected: true"))
 	engine, chief := n.station("engine", "fire"), n.station("chief", "fire")
 	heardWhole(t, words(moment), engine, chief)
@@ -192,6 +194,7 @@ func TestARemovedMemberCannotDecryptTheNextBurst(t *testing.T) {
 }
 
 func TestAnAdHocCallWithEndToEndSecurityNamesThePreconfiguredGroup(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("protected: true", "preconfigured: true")+"adhoc: {enabled: true}")
 	engine, ladder := n.keyholder("engine").inFire(), n.keyholder("ladder").inFire()
 	invite, lender := gathers(engine.Handset, "<anyExt><end-to-end-security>true</end-to-end-security></anyExt>", "ladder"), n.id("fire")+"<"
@@ -212,6 +215,7 @@ func sealed(key *xmlsec.Key, body handset.Body, spoil ...string) (items []any) {
 }
 
 func TestKeysAndProtectedBodiesThatFailAreRefusedWithTheirWarnings(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+withApp)
 	engine, ladder, token := n.keyholder("engine"), n.keyholder("ladder"), n.device().logIn("engine").AccessToken
 	own, other := xmlsec.NewKey(engine.CSK, n.id("engine")), xmlsec.NewKey(ladder.CSK, n.id("engine"))

@@ -39,6 +39,7 @@ func withGuests(t *testing.T, policy string) convoy {
 }
 
 func TestAUserAffiliatesToCallsAndIsCalledByAnotherNodesGroup(t *testing.T) {
+	t.Parallel()
 	v := withGuests(t, sharesAll)
 	engine, medic := v.a.logOn("engine"), v.b.visiting("medic", v.a.id("fire"))
 	medic.OctetAligned = false
@@ -70,6 +71,7 @@ func TestAUserAffiliatesToCallsAndIsCalledByAnotherNodesGroup(t *testing.T) {
 }
 
 func TestAUserRaisesAnEmergencyInAnotherNodesGroup(t *testing.T) {
+	t.Parallel()
 	v := withGuests(t, sharesAll)
 	fire, chief := v.a.id("fire"), v.a.visitor("chief")
 	engine, medic := v.a.logOn("engine"), v.b.visiting("medic", fire)
@@ -98,6 +100,7 @@ func TestAUserRaisesAnEmergencyInAnotherNodesGroup(t *testing.T) {
 }
 
 func TestAPanelWorksAGroupOfAnotherNode(t *testing.T) {
+	t.Parallel()
 	v := withGuests(t, sharesAll)
 	v.b.panel.Hold = hold
 	engine, medic := v.a.station(v.a.id("engine"), "fire"), v.b.station(v.b.id("medic"), v.a.id("fire"))
@@ -110,6 +113,7 @@ func TestAPanelWorksAGroupOfAnotherNode(t *testing.T) {
 }
 
 func TestAPrivateCallCrossesALink(t *testing.T) {
+	t.Parallel()
 	v := twoVehicles(t)
 	engine, ladder := v.a.logOn("engine"), v.b.reachable("ladder", "manual")
 	invite := callUser(engine, engine.SDP(implicit), v.b.id("ladder"))
@@ -139,6 +143,7 @@ func TestAPrivateCallCrossesALink(t *testing.T) {
 }
 
 func TestPolicySaysWhatAPeerMayUse(t *testing.T) {
+	t.Parallel()
 	v := withGuests(t, "groups: [staging], private-calls: false")
 	medic := v.b.logOn("medic")
 	refused(t, medic, "prearranged", v.a.id("fire"), "403 180")

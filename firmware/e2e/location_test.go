@@ -34,6 +34,7 @@ func reports(t *testing.T, h *handset.Handset, latitude, longitude float64) {
 }
 
 func TestLocationIsConfiguredAskedForAndWeighedAgainstAreas(t *testing.T) {
+	t.Parallel()
 	n := start(t, withAreas("interval: 20s, distance: 15"))
 	engine, chief := n.logOn("engine"), n.visitor("chief")
 	configuration := holds(t, message(engine, "<Configuration"), `<PeriodicReport TriggerId="period">20<`, `<TravelledDistance TriggerId="distance">15<`)
@@ -60,6 +61,7 @@ func TestLocationIsConfiguredAskedForAndWeighedAgainstAreas(t *testing.T) {
 }
 
 func TestOurClientReportsByTimeDistanceAndRequest(t *testing.T) {
+	t.Parallel()
 	n := start(t, withAreas("interval: 1s"))
 	engine := n.user("engine", client.Config{Groups: []string{"fire"}, Position: &mcptt.Position{Latitude: 45, Longitude: -90}})
 	engine.sees("fire: entered its area")

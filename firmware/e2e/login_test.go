@@ -139,6 +139,7 @@ func presents(h *handset.Handset, token string) *handset.Message {
 }
 
 func TestAnIndependentClientLogsInAndIsRefusedWhatItShouldBe(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+withApp)
 	d, profile := n.device(), fmt.Sprint("https://", n.http, "/xcap/", profilePath("engine"))
 	d.date = time.Now()
@@ -222,6 +223,7 @@ func TestAHandsetStartsFromItsInitialConfigurationAlone(t *testing.T) {
 }
 
 func TestServiceAuthorisationByToken(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+strings.Replace(withApp, "{apps", "{max-devices: 2, apps", 1))
 	d := n.device()
 	registers, publishes, third := n.handset("engine"), n.handset("engine"), n.handset("engine")
@@ -241,6 +243,7 @@ func TestServiceAuthorisationByToken(t *testing.T) {
 }
 
 func TestALostDeviceOrADisabledUserIsOutAtOnce(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+withApp)
 	d, chief, document := n.device(), n.logOn("chief"), fmt.Sprint("https://", n.http, "/xcap/", firePath)
 	for user, lockOut := range map[string]func(){

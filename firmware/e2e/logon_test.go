@@ -8,6 +8,7 @@ import (
 )
 
 func TestLogOnNeedsTheRightSecret(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(crew(), "ladder", "disabled: true"))
 	engine := n.handset("engine")
 	expect(t, engine.Ask("REGISTER", "sip:"+domain), "401", `realm="test.example"`)
@@ -24,6 +25,7 @@ func TestLogOnNeedsTheRightSecret(t *testing.T) {
 }
 
 func TestOverheardCredentialsAreOfNoUse(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, copycat, uri := n.handset("engine"), n.handset("engine"), "sip:"+domain
 	proof := "Authorization: " + engine.Credentials(engine.Ask("REGISTER", uri).Header("WWW-Authenticate"), secret, "REGISTER", uri)
@@ -33,6 +35,7 @@ func TestOverheardCredentialsAreOfNoUse(t *testing.T) {
 }
 
 func TestIdentityComesFromTheFlowAndNotFromHeaders(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, visitor := n.logOn("engine"), n.logOn("ladder"), n.logOn("visitor")
 	n.logOn("chief").Affiliate()
@@ -53,6 +56,7 @@ func TestIdentityComesFromTheFlowAndNotFromHeaders(t *testing.T) {
 }
 
 func TestAffiliationIsImplicitUntilPublished(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	const fire, staging = `group="sip:fire@test.example" status="affiliated"`, `group="sip:staging@test.example" status="affiliated"`
@@ -75,6 +79,7 @@ func TestAffiliationIsImplicitUntilPublished(t *testing.T) {
 }
 
 func TestThePublishedAnswerModeIsHonoured(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	expect(t, ladder.Publish("manual"), "200")

@@ -17,13 +17,13 @@ import (
 
 func TestSystemThreeVehiclesArePatchedCutApartAndHealed(t *testing.T) {
 	if rig.Alone(t) {
-		threeVehicles(t, 0, 0)
+		threeVehicles(t, rig.Air{})
 	}
 }
 
 func TestSystemThreeVehiclesOnASlowLinkThatLosesPackets(t *testing.T) {
 	if rig.Alone(t) {
-		threeVehicles(t, 100*time.Millisecond, 0.05)
+		threeVehicles(t, rig.Air{Delay: 100 * time.Millisecond, Loss: 0.05})
 	}
 }
 
@@ -64,9 +64,9 @@ func acceptFound(t *testing.T, chief *rig.Visitor, other site) {
 	chief.Gets(200, "PUT /api/peers/"+other.domain, fmt.Sprintf(`{"key":%q,"groups":["fire"]}`, other.web().Health().Key))
 }
 
-func threeVehicles(t *testing.T, delay time.Duration, loss float64) {
+func threeVehicles(t *testing.T, air rig.Air) {
 	t.Helper()
-	mesh := rig.NewMesh(t, 3, delay, loss)
+	mesh := rig.NewMesh(t, 3, air)
 	var nodes []site
 	var engines, all []*radiocheck.Station
 	for i, name := range []string{"a", "b", "c"} {
@@ -103,7 +103,7 @@ func threeVehicles(t *testing.T, delay time.Duration, loss float64) {
 		listeners := slices.DeleteFunc(slices.Clone(among), func(s *radiocheck.Station) bool { return s == talker })
 		turn := must(talker.Talk(t.Context(), words(2*time.Second), listeners...))
 		for i, h := range turn.Heard {
-			if float64(h.Frames) < float64(turn.Frames)*(1-5*loss) || loss == 0 && h.Likeness < radiocheck.Alike {
+			if float64(h.Frames) < float64(turn.Frames)*(1-5*air.Loss) || air.Loss == 0 && h.Likeness < radiocheck.Alike {
 				t.Fatalf("%s heard %d of the %d frames of %s, with a likeness of %.2f", listeners[i].Name, h.Frames, turn.Frames, talker.Name, h.Likeness)
 			}
 		}
@@ -156,7 +156,7 @@ func threeVehicles(t *testing.T, delay time.Duration, loss float64) {
 	}
 	quiet()
 	heard(engines[1], all...)
-	if t.Logf("%d frames were lost", mesh.Lost()); (mesh.Lost() > 0) != (loss > 0) {
+	if t.Logf("%d frames were lost", mesh.Lost()); (mesh.Lost() > 0) != (air.Loss > 0) {
 		t.Error("the link was not as bad as it should be")
 	}
 }

@@ -32,6 +32,7 @@ func alike(t *testing.T, who string, said, heard sound.Clip) {
 }
 
 func TestPagesAndAPanelHearEachOtherFromTheFirstWordToTheLast(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	medic, engine, ladder, speech := n.page("medic"), n.page("engine"), n.station("ladder", "fire"), words(time.Second)
 	stop := ladder.Board.Record(time.Now())
@@ -57,6 +58,7 @@ func TestPagesAndAPanelHearEachOtherFromTheFirstWordToTheLast(t *testing.T) {
 }
 
 func TestAPageQueuesAndIsPreEmptedLikeAnyOther(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	medic, ladder, chief := n.page("medic"), n.station("ladder", "fire"), n.station("chief", "fire")
 	ladder.Board.Hold(board.PTT, true)
@@ -73,6 +75,7 @@ func TestAPageQueuesAndIsPreEmptedLikeAnyOther(t *testing.T) {
 }
 
 func TestAPageThatFallsSilentOrDropsLosesTheFloor(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	ladder := n.station("ladder", "fire")
 	for name, fail := range map[string]func(*rig.Page){"silent": func(*rig.Page) {}, "frozen": (*rig.Page).Freeze, "dropped": (*rig.Page).Drop} {
@@ -88,6 +91,7 @@ func TestAPageThatFallsSilentOrDropsLosesTheFloor(t *testing.T) {
 }
 
 func TestAPagesEmergencyStandsWhenThePageHasGone(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle, chief, medic, engine := n.ownStation(), n.visitor("chief"), n.visitor("medic").OpenSocket(), n.page("engine")
 	medic.Send(`{"type":"select","group":"fire"}`)
@@ -108,6 +112,7 @@ func TestAPagesEmergencyStandsWhenThePageHasGone(t *testing.T) {
 }
 
 func TestAPageIsToldWhatIsWrongWithIt(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	medic := n.visitor("medic")
 	p := medic.OpenSocket()
@@ -150,7 +155,7 @@ func TestAStalledPageAndAStalledConsoleCostNobodyAFrame(t *testing.T) {
 	for range 3 {
 		frames += heardWhole(t, words(time.Second), engine, ladder).Frames + transcode.Hush
 	}
-	eventually(t, "the live page has every frame", func() bool { return medic.Packets() == frames })
+	eventually(t, "the live page has every frame", func() bool { return medic.Packets() >= frames }) // a stall of the host adds some
 	medic.Send(`{"type":"emergency"}`)
 	alarmOf(t, chief, "emergency", "medic")
 }

@@ -121,6 +121,7 @@ func heardWhole(t *testing.T, speech sound.Clip, talker *radiocheck.Station, lis
 }
 
 func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
+	t.Parallel()
 	frames := must(amrwb.ReadFile(sample.Read(t, "audio/exoplayer-sample-wb.amr")))
 	speech := radiocheck.Speech(sound.Clip{Rate: amrwb.SampleRate, Samples: amrwb.DecodeAll(frames)})
 	n, tape := start(t, crew(), withPanel), filepath.Join(t.TempDir(), "medic.wav")
@@ -142,6 +143,7 @@ func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
 
 // Without this, the tests that rely on Compare could not fail.
 func TestCompareNoticesAMissingEnd(t *testing.T) {
+	t.Parallel()
 	said := radiocheck.Phrase()
 	delayed := sound.Clip{Rate: said.Rate, Samples: append(make([]int16, said.Rate/10), said.Samples...)}
 	if lag, likeness := radiocheck.Compare(said, delayed); lag != 100*time.Millisecond || likeness < 0.99 {
@@ -157,6 +159,7 @@ func TestCompareNoticesAMissingEnd(t *testing.T) {
 }
 
 func TestTheFirstWordSurvivesASlowSetUp(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("required: [chief]", "required-timeout: 400ms"), withPanel)
 	n.logOn("chief") // and never answers
 	if turn := heardWhole(t, words(time.Second), n.ownStation(), n.station("engine", "fire")); turn.Grant < 400*time.Millisecond {
@@ -165,6 +168,7 @@ func TestTheFirstWordSurvivesASlowSetUp(t *testing.T) {
 }
 
 func TestNothingOfOnePressIsPlayedAtTheNext(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle, engine := n.ownStation(), n.station("engine", "fire")
 	heardWhole(t, words(time.Second), vehicle, engine)
@@ -179,6 +183,7 @@ func TestNothingOfOnePressIsPlayedAtTheNext(t *testing.T) {
 }
 
 func TestLampsAndTonesFollowTheFloor(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle := n.ownStation()
 	lamp(t, vehicle, board.FaultLamp, false)
@@ -201,6 +206,7 @@ func TestLampsAndTonesFollowTheFloor(t *testing.T) {
 }
 
 func TestTheGroupKeyMovesSpeechToTheNextGroup(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle, onFire, onStaging := n.ownStation(), n.station("engine", "fire"), n.station("medic", "staging")
 	sounds(t, vehicle, func() { vehicle.Board.Tap(board.GroupKey) }, tone.GroupPitch)
@@ -261,6 +267,7 @@ func TestOutputsGoIdleWhenTheNodeStopsMidSpeech(t *testing.T) {
 }
 
 func TestWithoutItsSoundCardThePanelShowsAFaultAndRecovers(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle, engine := n.ownStation(), n.station("engine", "fire")
 	vehicle.Board.Plug(false)
@@ -275,6 +282,7 @@ func TestWithoutItsSoundCardThePanelShowsAFaultAndRecovers(t *testing.T) {
 }
 
 func TestPanelsComeBackByThemselvesAfterTheNodeIsKilled(t *testing.T) {
+	t.Parallel()
 	n := runPlan(t, crew())
 	stations := []*radiocheck.Station{n.station("engine", "fire"), n.station("ladder", "fire"), n.station("chief", "staging"), n.station("medic", "staging")}
 	n.Kill()
@@ -303,6 +311,7 @@ func TestANodeThatFallsSilentIsNoticedAndAPressIsRefused(t *testing.T) {
 
 // The server here is a script, so this is the client against literal text.
 func TestTheClientAgainstAScriptedServer(t *testing.T) {
+	t.Parallel()
 	server := site{t: t}.handset("mcptt")
 	s := site{t: t, sip: handset.Addr(server.SIP), panel: document.PanelSettings{OnDemand: true}}
 	engine := s.newStation("engine", "fire")

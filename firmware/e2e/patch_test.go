@@ -24,6 +24,7 @@ groups:
 `
 
 func TestAPatchOnOneNodeIsOneCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, twoGroups)
 	chief, engine, ladder, medic := n.visitor("chief"), n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	id := patch(chief, "fire", "aid")
@@ -55,6 +56,7 @@ func TestAPatchOnOneNodeIsOneCall(t *testing.T) {
 }
 
 func TestATemporaryGroupIsCalledByItsOwnIdentity(t *testing.T) {
+	t.Parallel()
 	n := start(t, twoGroups)
 	id := patch(n.visitor("chief"), "fire", "aid")
 	engine, medic := n.logOn("engine"), n.logOn("medic")
@@ -82,6 +84,7 @@ func (s site) pair() pair {
 }
 
 func TestLiveCallsAreMergedWithTheirTalkerAndSplitAgain(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, sharesAll, vehicle("a"), vehicle("b"), vehicle("c"))
 	a, b, c := v.a.pair(), v.b.pair(), v.c.pair()
 	releases(a.engine, a.ladder)
@@ -120,6 +123,7 @@ func TestLiveCallsAreMergedWithTheirTalkerAndSplitAgain(t *testing.T) {
 }
 
 func TestOfTwoTalkersAtAMergeOneIsLeft(t *testing.T) {
+	t.Parallel()
 	v := twoVehicles(t)
 	a, b := v.a.pair(), v.b.pair()
 	patch(v.a.visitor("chief"), "fire", v.b.id("fire"))
@@ -135,6 +139,7 @@ func TestOfTwoTalkersAtAMergeOneIsLeft(t *testing.T) {
 }
 
 func TestACallOnEitherSideReachesBothAndEndsForBoth(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, sharesAll, vehicle("a", "hang-time: 1s"), vehicle("b"))
 	patch(v.a.visitor("chief"), "fire", v.b.id("fire"))
 	near, far := v.a.logOn("engine"), v.b.logOn("ladder")
@@ -155,6 +160,7 @@ func TestACallOnEitherSideReachesBothAndEndsForBoth(t *testing.T) {
 }
 
 func TestAChatIsPatchedAndInvitesNobody(t *testing.T) {
+	t.Parallel()
 	v := twoVehicles(t)
 	patch(v.a.visitor("chief"), "fire", v.b.id("staging"))
 	engine, ladder, idle := v.a.logOn("engine"), v.b.logOn("ladder"), v.b.logOn("medic")
@@ -167,6 +173,7 @@ func TestAChatIsPatchedAndInvitesNobody(t *testing.T) {
 }
 
 func TestAPatchedCallWaitsForTheOtherGroupsRequiredMember(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, sharesAll, vehicle("a"), vehicle("b", "required: [chief]", "required-timeout: 4s"))
 	patch(v.a.visitor("chief"), "fire", v.b.id("fire"))
 	engine, ladder, chief := v.a.logOn("engine"), v.a.logOn("ladder"), v.b.logOn("chief")
@@ -183,6 +190,7 @@ func TestAPatchedCallWaitsForTheOtherGroupsRequiredMember(t *testing.T) {
 }
 
 func TestAnEmergencyCrossesAPatchAndTakesItsFloor(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, sharesAll, vehicle("a"), vehicle("b"), vehicle("c"))
 	chief := v.a.visitor("chief")
 	id := patch(chief, "fire", v.b.id("fire"), v.c.id("fire"))
@@ -213,6 +221,7 @@ func TestAnEmergencyCrossesAPatchAndTakesItsFloor(t *testing.T) {
 }
 
 func TestEachSideGoesOnAloneAndNoEmergencyIsLost(t *testing.T) {
+	t.Parallel()
 	v := twoVehicles(t)
 	chiefA, chiefB := v.a.visitor("chief"), v.b.visitor("chief")
 	a, b := v.a.pair(), v.b.pair()
@@ -246,6 +255,7 @@ func TestEachSideGoesOnAloneAndNoEmergencyIsLost(t *testing.T) {
 }
 
 func TestAPatchThatIsDissolvedWithoutALinkEndsWhenItReturns(t *testing.T) {
+	t.Parallel()
 	for _, byHost := range []bool{true, false} {
 		v := twoVehicles(t)
 		one, other := v.a.visitor("chief"), v.b.visitor("chief")
@@ -261,6 +271,7 @@ func TestAPatchThatIsDissolvedWithoutALinkEndsWhenItReturns(t *testing.T) {
 }
 
 func TestEachRefusalOfAPatch(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, "groups: [fire]", vehicle("a"), vehicle("b"))
 	chief := v.a.visitor("chief")
 	refuses := func(groups, why string) {
@@ -282,6 +293,7 @@ func TestEachRefusalOfAPatch(t *testing.T) {
 }
 
 func TestAPatchOutlastsAKillAndEndsWithItsPolicy(t *testing.T) {
+	t.Parallel()
 	a, b := start(t, vehicle("a")), runPlan(t, vehicle("b")+"peers:")
 	b.domain = "b.example"
 	a.replan(vehicle("a") + "peers:" + b.asPeer(b.sip, sharesAll))

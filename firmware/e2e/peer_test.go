@@ -47,6 +47,7 @@ func (f farServer) hosts() {
 }
 
 func TestTheNonControllingFunctionOnTheWire(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, crew("required: [ladder]"))
 	far.hosts()
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
@@ -91,6 +92,7 @@ func TestTheNonControllingFunctionOnTheWire(t *testing.T) {
 }
 
 func TestAConstituentStartsTheTemporaryGroupsCallOrGoesOnWithoutIt(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, crew("required: [ladder]"))
 	far.hosts()
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
@@ -115,6 +117,7 @@ func TestAConstituentStartsTheTemporaryGroupsCallOrGoesOnWithoutIt(t *testing.T)
 }
 
 func TestTheTemporaryGroupsControllingFunctionOnTheWire(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, crew())
 	id := n.id(patch(n.visitor("chief"), "fire", farFire))
 	holds(t, message(far.Handset, "mcpttregroup"), "<regroup-action>create<", "<group>"+farFire+"<")
@@ -139,6 +142,7 @@ func TestTheTemporaryGroupsControllingFunctionOnTheWire(t *testing.T) {
 }
 
 func TestOPTIONSAuthorisesAUserForATemporaryGroup(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, withGuest(crew(), "sip:medic@far.example"))
 	options := func(group, user string, items ...any) *handset.Message {
 		return far.ask("OPTIONS", append(items, handset.Info(to(n.id(group))+from(user)))...)
@@ -156,6 +160,7 @@ func TestOPTIONSAuthorisesAUserForATemporaryGroup(t *testing.T) {
 }
 
 func TestTheControllingFunctionAsksTheConstituentsAboutAStranger(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, crew())
 	id := n.id(patch(n.visitor("chief"), "fire", farFire, "sip:aid@far.example"))
 	warning := func(code string) string { return `Warning: 399 far "` + code + ` so"` }
@@ -188,6 +193,7 @@ func TestTheControllingFunctionAsksTheConstituentsAboutAStranger(t *testing.T) {
 }
 
 func TestARedirectIsFollowedAndALoopIsRefused(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, crew())
 	engine := n.logOn("engine")
 	redirect := func(psi, group string) *handset.Message {
@@ -221,6 +227,7 @@ func TestARedirectIsFollowedAndALoopIsRefused(t *testing.T) {
 }
 
 func TestAMemberOfAFarConstituentIsLedToIt(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, sharesAll, vehicle("a"), withGuest(vehicle("b"), "sip:medic@c.example"), vehicle("c"))
 	id := v.a.id(patch(v.a.visitor("chief"), "fire", v.b.id("fire")))
 	engine, medic := v.a.logOn("engine"), v.c.visiting("medic", v.b.id("fire"))
@@ -233,6 +240,7 @@ func TestAMemberOfAFarConstituentIsLedToIt(t *testing.T) {
 }
 
 func TestAPeerSpeaksOnlyForItsOwnUsersAndGroups(t *testing.T) {
+	t.Parallel()
 	n, far := withFarServer(t, withGuest(crew(), "sip:medic@third.example"))
 	engine := n.reachable("engine", "automatic")
 	for _, claimed := range []string{n.id("chief"), "sip:medic@third.example", ""} {
@@ -255,6 +263,7 @@ func TestAPeerSpeaksOnlyForItsOwnUsersAndGroups(t *testing.T) {
 }
 
 func TestIdentitiesAreBelievedOfTheCoreAlone(t *testing.T) {
+	t.Parallel()
 	n, core := withFarServer(t, strings.ReplaceAll(strings.ReplaceAll(crew(), domain, "example.com"), "engine", `"6505550769"`))
 	text := string(sample.Read(t, "sip/clearwater-third-party-register.sip"))
 	register := &handset.Message{Text: strings.Replace(text, "TCP 172.21.0.9:5052", fmt.Sprint("UDP ", handset.Addr(core.SIP)), 1)}

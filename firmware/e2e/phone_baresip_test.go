@@ -59,6 +59,7 @@ func (s site) deskBaresip(dir, codec, transport string, speech sound.Clip) (*rig
 }
 
 func TestBaresipJoinsAGroupAsADeskPhoneAndTalksAndListens(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		codec, transport string
 		rate             int

@@ -47,6 +47,7 @@ func TestADeskPhoneThatVanishesLosesTheFloorAndThenItsCall(t *testing.T) {
 }
 
 func TestADeskPhoneListensAndTalks(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		deskCodec
 		number, group, answer, release string
@@ -86,6 +87,7 @@ func TestADeskPhoneJoinsMidBurstAndFollowsTheFloorBetweenAUsersDevices(t *testin
 }
 
 func TestADeskPhoneHoldsResumesAndChangesItsCodec(t *testing.T) {
+	t.Parallel()
 	n := start(t, deskPlan())
 	engine, d := n.station("engine", "fire"), n.desk().dial("100", deskPCMU)
 	old := d.sdp(deskPCMU.media)

@@ -15,6 +15,7 @@ import (
 )
 
 func TestAnImportReachesARunningNodeWholeOrNotAtAll(t *testing.T) {
+	t.Parallel()
 	planFile := writeFile(t, "plan.yaml", crew())
 	n := runNode(t, filepath.Join(t.TempDir(), strings.Repeat("long", 40)), "--plan", planFile)
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
@@ -45,6 +46,7 @@ func TestAnImportReachesARunningNodeWholeOrNotAtAll(t *testing.T) {
 }
 
 func TestAnImportSetsUpANodeThatHasNoPlan(t *testing.T) {
+	t.Parallel()
 	data, roster := filepath.Join(t.TempDir(), "new"), writeFile(t, "roster.csv", "ID,Secret,Groups,Role\nengine,secret,fire\nladder,secret,fire\nchief,secret,,commander")
 	keyup(t, "plan", "import", "--data", data, roster).Says("no domain yet")
 	keyup(t, "plan", "export", "--data", data).Says("holds no plan")
@@ -61,6 +63,7 @@ func TestAnImportSetsUpANodeThatHasNoPlan(t *testing.T) {
 }
 
 func TestEverySampleGoesThroughInspect(t *testing.T) {
+	t.Parallel()
 	for _, folder := range []string{"documents", "plans", "sip", "captures"} {
 		for _, name := range sample.Names(t, folder+"/*.[^m]*") {
 			var found struct{ Kind string }
@@ -73,6 +76,7 @@ func TestEverySampleGoesThroughInspect(t *testing.T) {
 }
 
 func TestADamagedDatabaseIsReportedAndCallsGoOn(t *testing.T) {
+	t.Parallel()
 	n := runPlan(t, crew())
 	n.Kill()
 	if err := os.Truncate(filepath.Join(n.data, "keyup.db"), 5000); err != nil {
@@ -108,6 +112,7 @@ func brokenDisk(t *testing.T, n *nodeProcess, mend func()) {
 }
 
 func TestANodeStartsAndCarriesCallsOnADiskThatTakesNothing(t *testing.T) {
+	t.Parallel()
 	data := t.TempDir()
 	n := awaitNode(t, launch(t, exec.Command("sh", "-c", `ulimit -S -f 0 && exec "$@"`, "sh", binary(), "run", "--data", data,
 		"--plan", writeFile(t, "plan.yaml", crew()), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")), data)

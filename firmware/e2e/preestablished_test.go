@@ -36,6 +36,7 @@ func ofType(sessionType string) handset.Body {
 }
 
 func TestCallsComeAndGoOnPreEstablishedSessions(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic := n.session("engine"), n.session("ladder"), n.logOn("medic")
 	expect(t, engine.Final(engine.refer("fire", ofType("chat"))), "404 117")
@@ -77,6 +78,7 @@ func TestCallsComeAndGoOnPreEstablishedSessions(t *testing.T) {
 }
 
 func TestAConnectIsRepeatedAndMayBeRefused(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.session("ladder")
 	invite := callUser(engine, engine.SDP(""), "ladder")
@@ -93,6 +95,7 @@ func TestAConnectIsRepeatedAndMayBeRefused(t *testing.T) {
 }
 
 func TestAPrivateCallAndItsEmergencyByREFER(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.session("engine"), n.session("ladder")
 	info := handset.Info("<session-type>private</session-type>" + emergencyOn)
@@ -114,6 +117,7 @@ func TestAPrivateCallAndItsEmergencyByREFER(t *testing.T) {
 }
 
 func TestNobodyCanTakeAnothersSessionAddress(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, visitor := n.session("engine"), n.logOn("visitor")
 	expect(t, visitor.Final(visitor.Invite("mcptt", engine.SDP(""))), "488", "another user")

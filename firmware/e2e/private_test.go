@@ -30,6 +30,7 @@ func (s site) reachable(name, answerMode string) *handset.Handset {
 }
 
 func TestEachRefusalOfAPrivateCall(t *testing.T) {
+	t.Parallel()
 	for want, c := range map[string]struct{ caller, callee, header, to string }{
 		"403 107": {caller: "private-call"},
 		"403 125": {caller: "automatic-commencement", header: "Answer-Mode: Auto"},
@@ -53,6 +54,7 @@ func TestEachRefusalOfAPrivateCall(t *testing.T) {
 }
 
 func TestAProfilesListAllowsWhatItsRightsDoNot(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(crew(), "engine", "deny: [private-call-to-any-user]"))
 	n.edit(func(set *document.Set) error {
 		list := `<PrivateCall><PrivateCallList><PrivateCallURI><uri-entry>sip:ladder@test.example</uri-entry></PrivateCallURI></PrivateCallList></PrivateCall>`
@@ -67,6 +69,7 @@ func TestAProfilesListAllowsWhatItsRightsDoNot(t *testing.T) {
 }
 
 func TestAPrivateCallRingsOnEachDeviceAndHasAFloor(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, radio, phone, medic := n.logOn("engine"), n.reachable("ladder", "manual"), n.handset("ladder"), n.logOn("medic")
 	phone.Register(secret)
@@ -91,6 +94,7 @@ func TestAPrivateCallRingsOnEachDeviceAndHasAFloor(t *testing.T) {
 }
 
 func TestAFullDuplexCallCarriesBothWaysAtOnce(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	chief, ladder := n.logOn("chief"), n.reachable("ladder", "manual")
 	ladder.OctetAligned = false
@@ -108,6 +112,7 @@ func TestAFullDuplexCallCarriesBothWaysAtOnce(t *testing.T) {
 }
 
 func TestOurClientAsTheCallee(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine := n.logOn("engine")
 	manual := n.user("ladder", client.Config{ManualAnswer: true})
@@ -134,6 +139,7 @@ func TestOurClientAsTheCallee(t *testing.T) {
 }
 
 func TestTalkMakesPrivateCallsWithAndWithoutAFloor(t *testing.T) {
+	t.Parallel()
 	n, speech := start(t, crew(), withPanel), writeFile(t, "speech.wav", string(words(time.Second).WAV()))
 	vehicle := n.ownStation()
 	caller := n.talk("engine", "", "--call", "vehicle", "--play", speech, "--for", "4s")

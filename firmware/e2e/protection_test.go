@@ -15,6 +15,7 @@ import (
 const allProtected = "protected: true\n"
 
 func TestAMaydayOnAProtectedNode(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew()+allProtected)
 	expect(t, n.handset("engine").Register(secret), "494", "Security-Server: tls")
 	f := newFireground(n.site)
@@ -23,6 +24,7 @@ func TestAMaydayOnAProtectedNode(t *testing.T) {
 }
 
 func TestPanelsFollowTheSwitchWhileTheyRun(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew(), withPanel)
 	vehicle, engine, console := n.ownStation(), n.station("engine", "fire"), n.visitor("chief")
 	for _, planText := range []string{crew("protected: true"), crew() + allProtected, crew()} {
@@ -37,6 +39,7 @@ func TestPanelsFollowTheSwitchWhileTheyRun(t *testing.T) {
 }
 
 func TestPrivateAndAdHocCallsOnAProtectedNode(t *testing.T) {
+	t.Parallel()
 	n, speech := start(t, withSpare(crew())+allProtected+"adhoc: {enabled: true, hang-time: 300ms}"), words(time.Second/2)
 	said := writeFile(t, "said.wav", string(speech.WAV()))
 	for _, how := range [][]string{{"--call", "medic"}, {"--adhoc", "medic"}} {
@@ -54,6 +57,7 @@ func TestPrivateAndAdHocCallsOnAProtectedNode(t *testing.T) {
 }
 
 func TestOnlyThePlansGatewaysAndRecorderHoldTheKey(t *testing.T) {
+	t.Parallel()
 	n := start(t, deskPlan("protected: true"))
 	ladder, console, speech := n.station("ladder", "fire"), n.visitor("chief"), words(time.Second)
 	page, phone := n.visitor("medic").OpenPage(), n.desk()
@@ -80,6 +84,7 @@ func TestOnlyThePlansGatewaysAndRecorderHoldTheKey(t *testing.T) {
 }
 
 func TestAProtectedPatchAcrossNodesHasOneKey(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, sharesAll, vehicle("a", "protected: true"), vehicle("b")+allProtected)
 	near, far, chief := v.a.station("engine", "fire"), v.b.station("ladder", "fire"), v.a.visitor("chief")
 	has(t, chief.Ask("POST /api/patches", `{"groups":["fire","staging"]}`).Body, "protected")

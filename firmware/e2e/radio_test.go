@@ -84,6 +84,7 @@ func relayed(t *testing.T, radio *board.SimRadio, listener *radiocheck.Station, 
 }
 
 func TestARadioCarriesSpeechBothWaysWithItsFirstWordAndNoEcho(t *testing.T) {
+	t.Parallel()
 	for name, boardText := range map[string]string{"carrier": carrierRadio, "voice": voiceRadio} {
 		t.Run(name, func(t *testing.T) {
 			n, speech := start(t, patched("group: fire"), withBoard(boardText)), words(time.Second)
@@ -106,12 +107,14 @@ func TestARadioCarriesSpeechBothWaysWithItsFirstWordAndNoEcho(t *testing.T) {
 }
 
 func TestAStationOnAQuietChannelStartsACallWithItsFirstWord(t *testing.T) {
+	t.Parallel()
 	n, speech := start(t, patched("group: fire"), withBoard(carrierRadio)), words(600*time.Millisecond)
 	whole(t, "in the group", speech, relayed(t, n.radioReady(), n.station("engine", "fire"), speech))
 }
 
 // Without this, the check of the first word could not fail.
 func TestWithoutALeadInTheFirstWordIsLostUntilThePlanGivesOne(t *testing.T) {
+	t.Parallel()
 	n, speech := start(t, patched("group: staging, lead-in: 1ms"), withBoard(carrierRadio)), words(time.Second)
 	radio, engine := n.radioReady(), n.station("engine", "staging")
 	first, last := ends(speech, transmitted(t, radio, engine, speech))
@@ -144,6 +147,7 @@ func TestTheRadioStaysKeyedThroughAGapInThePacketsAndNotPastAStop(t *testing.T) 
 }
 
 func TestOnlyAnEmergencyKeysOverAStation(t *testing.T) {
+	t.Parallel()
 	n := start(t, patched("group: fire"), withBoard(carrierRadio))
 	n.panel.Hold = hold
 	radio, chief, medic := n.radioReady(), n.station("chief", "fire"), n.station("medic", "fire")
@@ -163,6 +167,7 @@ func TestOnlyAnEmergencyKeysOverAStation(t *testing.T) {
 }
 
 func TestTheRadioTakesNoPrivateCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, patched("group: fire"), withBoard(carrierRadio))
 	radio, chief := n.radioReady(), n.logOn("chief")
 	expect(t, chief.Final(callUser(chief, chief.SDP(implicit), "ladder", "Answer-Mode: Auto")), "480 110")
@@ -175,6 +180,7 @@ func TestTheRadioTakesNoPrivateCall(t *testing.T) {
 }
 
 func TestTheRadiosFaultsAreTheNodes(t *testing.T) {
+	t.Parallel()
 	has := func(n *testNode, text string) func() bool {
 		return func() bool { return strings.Contains(strings.Join(n.Health().Faults, "\n"), text) }
 	}

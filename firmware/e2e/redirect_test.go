@@ -13,6 +13,7 @@ func callsOn(h *handset.Handset, callee, indication string) *handset.Message {
 }
 
 func TestATransferLetsAUserCallWhomItElseMayNot(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(crew(), "engine", "deny: [private-call-to-any-user]"))
 	chief, engine, medic := n.logOn("chief"), n.reachable("engine", "automatic"), n.reachable("medic", "automatic")
 	transfer := func(target string) *handset.Message {
@@ -39,6 +40,7 @@ func TestATransferLetsAUserCallWhomItElseMayNot(t *testing.T) {
 }
 
 func TestForwardingOnTheWireEndsAtItsLimit(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(withUser(crew(), "ladder", "forward: {to: medic}"), "medic", "forward: {to: ladder}"))
 	engine, ladder := n.logOn("engine"), n.reachable("ladder", "automatic")
 	expect(t, engine.Final(callUser(engine, engine.SDP(""), "ladder")), "480 175")
@@ -52,6 +54,7 @@ func TestForwardingOnTheWireEndsAtItsLimit(t *testing.T) {
 }
 
 func TestOurClientFollowsEachKindOfForwardingAndATransfer(t *testing.T) {
+	t.Parallel()
 	n := start(t, withUser(withUser(crew(), "ladder", "forward: {to: medic, after: 300ms}"), "visitor", "forward: {to: medic}"))
 	engine, medic := n.user("engine", client.Config{}), n.reachable("medic", "automatic")
 	chief := n.user("chief", client.Config{ManualAnswer: true})

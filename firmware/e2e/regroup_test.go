@@ -31,6 +31,7 @@ func regroups(h *handset.Handset, action, id, kind string, names ...string) *han
 }
 
 func TestGroupsAreRegroupedWithAPreconfiguredGroup(t *testing.T) {
+	t.Parallel()
 	n := start(t, twoGroups)
 	chief, engine, medic := n.logOn("chief"), n.logOn("engine"), n.logOn("medic")
 	refused(t, chief, "prearranged", "spare", "403 167")
@@ -71,6 +72,7 @@ func TestGroupsAreRegroupedWithAPreconfiguredGroup(t *testing.T) {
 }
 
 func TestUsersOfTwoNodesAreRegrouped(t *testing.T) {
+	t.Parallel()
 	v := newConvoy(t, "groups: []", twoGroups, vehicle("b"))
 	chief, engine, far := v.a.logOn("chief"), v.a.logOn("engine"), v.b.logOn("ladder")
 	medic := v.a.user("medic", client.Config{Groups: []string{"aid"}})
@@ -95,6 +97,7 @@ func TestUsersOfTwoNodesAreRegrouped(t *testing.T) {
 }
 
 func TestGMOPMakesAndDissolvesATemporaryGroup(t *testing.T) {
+	t.Parallel()
 	n := start(t, twoGroups)
 	const gmopType, path = "Content-Type: application/vnd.3gpp.GMOP+xml", groups + "sip:all@test.example"
 	creation := func(constituents ...string) string {
@@ -134,6 +137,7 @@ func TestGMOPMakesAndDissolvesATemporaryGroup(t *testing.T) {
 }
 
 func TestAPatchEndsWithOneOfItsTwoGroups(t *testing.T) {
+	t.Parallel()
 	n := start(t, twoGroups)
 	chief := n.visitor("chief")
 	patch(chief, "fire", "aid")

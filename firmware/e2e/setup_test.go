@@ -34,6 +34,7 @@ func (r ringing) waits(t *testing.T) {
 }
 
 func TestACallWaitsForItsRequiredMembersAndNoOthers(t *testing.T) {
+	t.Parallel()
 	r := ring(t, "required-timeout: 1m")
 	r.ladder.Respond(r.toLadder, 183, "P-Answer-State: Unconfirmed") // which does not count while TNG1 runs
 	r.waits(t)
@@ -44,6 +45,7 @@ func TestACallWaitsForItsRequiredMembersAndNoOthers(t *testing.T) {
 }
 
 func TestOnTNG1ACallProceedsAndTheCallerLearnsWhoIsMissing(t *testing.T) {
+	t.Parallel()
 	r := ring(t, "required-timeout: 200ms")
 	r.waits(t) // past TNG1, for the one answer that any call needs
 	r.ladder.Accept(r.toLadder)
@@ -58,6 +60,7 @@ func TestOnTNG1ACallProceedsAndTheCallerLearnsWhoIsMissing(t *testing.T) {
 }
 
 func TestOnTNG1ACallIsAbandoned(t *testing.T) {
+	t.Parallel()
 	r := ring(t, "required-timeout: 500ms", "required-action: abandon")
 	r.ladder.Accept(r.toLadder)
 	expect(t, r.engine.Final(r.invite), "480 112")
@@ -66,6 +69,7 @@ func TestOnTNG1ACallIsAbandoned(t *testing.T) {
 }
 
 func TestARequiredMembersRefusal(t *testing.T) {
+	t.Parallel()
 	r := ring(t, "required-timeout: 1m", "required-action: abandon")
 	r.chief.Respond(r.toChief, 603)
 	expect(t, r.engine.Final(r.invite), "603 112")
@@ -79,6 +83,7 @@ func TestARequiredMembersRefusal(t *testing.T) {
 }
 
 func TestTheMinimumNumberToStart(t *testing.T) {
+	t.Parallel()
 	r := ring(t, "min-to-start: 2")
 	r.chief.Accept(r.toChief)
 	r.waits(t)
@@ -93,11 +98,13 @@ func TestTheMinimumNumberToStart(t *testing.T) {
 }
 
 func TestARequiredMemberWhoIsNotAffiliatedIsNotWaitedFor(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("required: [chief]", "required-action: abandon"))
 	call(t, n.logOn("engine"), n.logOn("ladder"))
 }
 
 func TestTNG3EndsACallEvenMidSpeech(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("max-duration: 700ms"))
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	call(t, engine, ladder)
@@ -108,6 +115,7 @@ func TestTNG3EndsACallEvenMidSpeech(t *testing.T) {
 }
 
 func TestAnUnconfirmedCallKeepsTheSpeechForWhoAnswers(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	invite := engine.Call("prearranged", "fire", implicit)
@@ -133,6 +141,7 @@ func TestAnUnconfirmedCallKeepsTheSpeechForWhoAnswers(t *testing.T) {
 }
 
 func TestABroadcastHasOneTalkerAndEndsWithTheBurst(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, chief := n.logOn("engine"), n.logOn("chief")
 	invite := engine.Invite("mcptt", engine.SDP(implicit), handset.Info(handset.URI("mcptt-request-uri", engine.ID("fire"))+"<broadcast-ind>true</broadcast-ind>"))
@@ -153,6 +162,7 @@ func TestABroadcastHasOneTalkerAndEndsWithTheBurst(t *testing.T) {
 }
 
 func TestAReceiveOnlyMemberHearsAndIsDenied(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("receive-only: [ladder]"))
 	engine, ladder := n.logOn("engine"), n.logOn("ladder")
 	call(t, engine, ladder)
@@ -167,6 +177,7 @@ func TestAReceiveOnlyMemberHearsAndIsDenied(t *testing.T) {
 }
 
 func TestTheConferenceEventPackage(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, visitor := n.logOn("engine"), n.logOn("ladder"), n.logOn("visitor")
 	expect(t, engine.Ask("SUBSCRIBE", "mcptt", "Event: conference", handset.Info(handset.URI("mcptt-request-uri", engine.ID("fire")))), "404 137")

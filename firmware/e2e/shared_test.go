@@ -15,6 +15,7 @@ import (
 )
 
 func TestAudioCutInTakesTheFloorAtOnce(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("floor: cut-in"))
 	chief, engine, medic := n.logOn("chief"), n.logOn("engine"), n.logOn("medic")
 	call(t, chief, engine, medic)
@@ -27,6 +28,7 @@ func TestAudioCutInTakesTheFloorAtOnce(t *testing.T) {
 }
 
 func TestADualFloorCarriesTheOverridingTalkerAndTheOverridden(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("floor: dual"))
 	chief, engine, ladder, medic := n.logOn("chief"), n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")
 	call(t, engine, chief, ladder, medic)
@@ -47,6 +49,7 @@ func TestADualFloorCarriesTheOverridingTalkerAndTheOverridden(t *testing.T) {
 }
 
 func TestAMultiTalkerGroupHasItsLimitAndGivesWayToAnEmergency(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("floor: multi", "max-talkers: 2", "talks-alone: [vehicle]"))
 	engine, ladder, medic, vehicle := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic"), n.logOn("vehicle")
 	invite := engine.Call("prearranged", "fire", implicit)
@@ -101,6 +104,7 @@ func together(c sound.Clip, pitches ...int) (length time.Duration) {
 }
 
 func TestOurClientAndABrowserMixTwoTalkers(t *testing.T) {
+	t.Parallel()
 	for _, mode := range []string{"multi", "dual", "multi protected"} {
 		t.Run(mode, func(t *testing.T) {
 			mode, protected := strings.CutSuffix(mode, " protected")

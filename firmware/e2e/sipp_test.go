@@ -48,6 +48,7 @@ func eachTransport(t *testing.T, test func(t *testing.T, transport string)) {
 }
 
 func TestSIPpMakesAGroupCall(t *testing.T) {
+	t.Parallel()
 	eachTransport(t, func(t *testing.T, transport string) {
 		n := start(t, crew())
 		ladder, media := n.logOn("ladder"), n.handset("engine")
@@ -63,6 +64,7 @@ func TestSIPpMakesAGroupCall(t *testing.T) {
 }
 
 func TestSIPpTakesAGroupCall(t *testing.T) {
+	t.Parallel()
 	eachTransport(t, func(t *testing.T, transport string) {
 		n := start(t, crew())
 		media := n.handset("ladder")
@@ -80,6 +82,7 @@ func TestSIPpTakesAGroupCall(t *testing.T) {
 }
 
 func TestSIPpUpgradesACall(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	ladder := n.logOn("ladder")
 	sipp := n.sipp("engine", "t1", n.handset("engine"), "call upgrade bye", "")
@@ -89,6 +92,7 @@ func TestSIPpUpgradesACall(t *testing.T) {
 }
 
 func TestSIPpRaisesAnAlert(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	ladder := n.logOn("ladder")
 	sipp := n.sipp("engine", "u1", n.handset("engine"), "alert wait", "receipt")
@@ -98,6 +102,7 @@ func TestSIPpRaisesAnAlert(t *testing.T) {
 }
 
 func TestSIPpCallsByREFER(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	ladder, media, other := n.logOn("ladder"), n.handset("engine"), n.session("visitor")
 	media.Learn(other.ok) // all pre-established sessions share their ports

@@ -77,6 +77,7 @@ func TestCallsGoOnFromTheCacheAcrossKillsAndCatchUp(t *testing.T) {
 }
 
 func TestAGroupOfTheUpstreamIsFetchedWhenCalledAndFollowed(t *testing.T) {
+	t.Parallel()
 	hq := start(t, headquarters("engine", "ladder", "medic"))
 	n := start(t, below(hq.sip, "node"))
 	engine, ladder, medic := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic")

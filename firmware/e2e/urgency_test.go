@@ -28,6 +28,7 @@ type scene struct {
 }
 
 func TestEveryKindOfUrgentRequest(t *testing.T) {
+	t.Parallel()
 	for _, kind := range []string{"prearranged", "chat", "private"} {
 		for _, urgency := range []mcptt.Urgency{mcptt.Emergency, mcptt.Peril} {
 			for name, action := range map[string]func(*scene){"start": (*scene).start, "upgrade": (*scene).upgrade, "cancel": (*scene).cancel} {
@@ -190,6 +191,7 @@ func (s *scene) passesFrom(emergency, peril string) {
 
 // The operations are seeded; how they cross on the wire is left to the machine.
 func TestCrossingUpgradesAndCancelsLeaveEverybodyInOneState(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(12) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()

@@ -44,7 +44,7 @@ type cable struct {
 	conns  []net.Conn
 }
 
-func (c *cable) to(t *testing.T, far netip.AddrPort) netip.AddrPort {
+func (c *cable) to(t handset.T, far netip.AddrPort) netip.AddrPort {
 	t.Helper()
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	t.Cleanup(func() {

@@ -68,6 +68,7 @@ func (s site) xcap(user, method, path, body string, headers ...string) reply {
 }
 
 func TestWhatXCAPServesIsValid(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew("required: [chief]", "receive-only: [medic]", "talk-limit: 9s"))
 	for path, kind := range map[string][2]string{
 		firePath:              {"vnd.oma.poc.groups", "load-group.xsd"},
@@ -91,6 +92,7 @@ func TestWhatXCAPServesIsValid(t *testing.T) {
 }
 
 func TestXCAPGoesByRights(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	const gmop = `<document xmlns="urn:3gpp:ns:mcpttGMOP:1.0"><request><get-excluding-memberlist/></request></document>`
 	const gmopType = "Content-Type: application/vnd.3gpp.GMOP+xml"
@@ -119,6 +121,7 @@ func TestXCAPGoesByRights(t *testing.T) {
 }
 
 func TestXCAPWritesWholeDocuments(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	fire := n.xcap("chief", "GET", firePath, "")
 	water := strings.Replace(strings.ReplaceAll(fire.body, "sip:fire@", "sip:water@"), "</list>", `</list><x:hydrant xmlns:x="urn:other" bar="4"><!-- kept --></x:hydrant>`, 1)
@@ -149,6 +152,7 @@ func TestXCAPWritesWholeDocuments(t *testing.T) {
 }
 
 func TestXCAPNodeSelectorsReachARunningCall(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	engine, ladder, medic, visitor := n.logOn("engine"), n.logOn("ladder"), n.logOn("medic"), n.logOn("visitor")
 	call(t, engine, ladder, medic)
@@ -180,6 +184,7 @@ func subscribe(h *handset.Handset, paths ...string) *handset.Message {
 }
 
 func TestXCAPDiffTellsEachChange(t *testing.T) {
+	t.Parallel()
 	n := start(t, crew())
 	medic := n.logOn("medic")
 	expect(t, subscribe(n.handset("medic"), firePath), "404 141")

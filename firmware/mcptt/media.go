@@ -24,10 +24,20 @@ type Media struct {
 	Options   FloorOptions
 	Secure    bool   // RTP/SAVP. Some handsets protect speech without saying so
 	Key       []byte // the I_MESSAGE of a private call (RFC 4567)
+	// Behind is the host that it has come from, if that is not the one that it names.
+	Behind netip.Addr
 
 	// The description that this was read from, whose lines an answer must mirror.
 	lines                []MediaLine
 	audioLine, floorLine int
+}
+
+// From notes where the description has come from.
+func (m Media) From(host netip.Addr) Media {
+	if host != m.Audio.Addr() {
+		m.Behind = host
+	}
+	return m
 }
 
 // TopPriority is the highest mc_priority that its two-digit syntax can say.

@@ -45,6 +45,10 @@ type Dropped struct {
 	SpeechNoFloor   uint64 `json:"speech_no_floor"`
 	SpeechUnsent    uint64 `json:"speech_unsent"`
 	UnknownPeer     uint64 `json:"unknown_peer"`
+	SIPExcess       uint64 `json:"sip_excess"`
+	FloorExcess     uint64 `json:"floor_excess"`
+	SpeechExcess    uint64 `json:"speech_excess"`
+	HTTPExcess      uint64 `json:"http_excess"`
 }
 
 // Health is ready if calls can be made. Other faults do not stop them.
@@ -52,6 +56,7 @@ func (n *Node) Health() Health {
 	sip, calls, speech := n.endpoint.Stats(), n.calls.Stats(), n.relay.Stats()
 	h := Health{Faults: []string{}, Calls: calls.Calls, Cache: n.cache.Status(), Key: n.links.Fingerprint(), Peers: n.links.Status(), Dropped: Dropped{
 		sip.Malformed, sip.Overloaded, calls.FloorMalformed, calls.FloorRefused, calls.FloorUnproved, speech.Malformed, speech.Refused, speech.Unsent, n.links.Strangers(),
+		sip.Excess, calls.FloorExcess, speech.Excess, n.web.excess.Load() + n.web.listener.Refused(),
 	}}
 	for id := range n.calls.Conditions() {
 		if g := n.Library.Current().Groups[id]; g == nil || !g.IsPatch() {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"keyup/firmware/admin"
@@ -19,9 +20,18 @@ import (
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/identity"
 	"keyup/firmware/server/xcap"
+	"keyup/media/quota"
 )
 
-func (n *Node) serveHTTP(listener net.Listener, s Settings) {
+// maxWeb connections are room for all consoles and browsers, and leave the calls their descriptors.
+const maxWeb, maxWebOfHost = 2048, 64
+
+type web struct {
+	listener *quota.Listener
+	excess   atomic.Uint64 // requests
+}
+
+func (n *Node) serveHTTP(s Settings) {
 	pages := n.console()
 	administration := admin.Config{
 		Secret: n.adminSecret, Library: n.Library, Authority: n.authority, System: s.System, Log: n.log, LoggedIn: pages.Maintains,
@@ -38,11 +48,19 @@ func (n *Node) serveHTTP(listener net.Listener, s Settings) {
 	routes.HandleFunc(mcptt.KMSPath+"/", n.serveKMS)
 	routes.Handle(admin.Root, admin.New(administration))
 	routes.Handle("/", pages)
+	senders := quota.Senders{Host: quota.Rate{PerSecond: 200, Burst: 1000}}
 	var serving sync.RWMutex // the server forgets a connection that has become a WebSocket
 	server := &http.Server{
 		ErrorLog: slog.NewLogLogger(n.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: time.Minute,
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if from, _ := netip.ParseAddrPort(r.RemoteAddr); !senders.Allow(from, 1) {
+				n.web.excess.Add(1)
+				w.Header().Set("Retry-After", "1")
+				w.Header().Set("Connection", "close")
+				http.Error(w, `{"error": "this device sends too many requests"}`, http.StatusTooManyRequests)
+				return
+			}
 			if r.Header.Get("Upgrade") != "" {
 				serving.RLock()
 				defer serving.RUnlock()
@@ -53,7 +71,7 @@ func (n *Node) serveHTTP(listener net.Listener, s Settings) {
 	n.background(func(ctx context.Context) {
 		server.BaseContext = func(net.Listener) context.Context { return ctx }
 		context.AfterFunc(ctx, func() { _ = server.Close() })
-		_ = server.Serve(n.authority.Listener(listener))
+		_ = server.Serve(n.authority.Listener(n.web.listener))
 		serving.Lock()
 		defer serving.Unlock()
 	})

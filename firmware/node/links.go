@@ -42,6 +42,7 @@ func (n *Node) openFarSide(s Settings) {
 // serveSIP puts the links in front of the clients.
 func (n *Node) serveSIP() {
 	n.regroups.Controlling, n.patches.Controlling = n.calls, n.calls
+	n.forward.ServeFloor = n.calls.ServeFloor
 	n.links.Clients, n.links.Services = n.clients, []link.Service{n.keys, n.regroups, n.patches, n.clients}
 	n.endpoint.Serve(n.links)
 	n.background(n.regroups.Run)

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/http"
 	"net/netip"
 	"path/filepath"
@@ -30,6 +29,7 @@ import (
 	"keyup/firmware/server/location"
 	"keyup/firmware/server/participating"
 	"keyup/firmware/server/upstream"
+	"keyup/media/quota"
 	"keyup/media/relay"
 	"keyup/media/udp"
 	"keyup/storage"
@@ -76,6 +76,7 @@ type Node struct {
 	monitor   *monitor.Monitor
 	gateway   *gateway.Gateway
 	authority *https.Authority
+	web       web
 	farSide
 	security
 	closers  []func()
@@ -98,12 +99,11 @@ func Start(s Settings) (_ *Node, err error) {
 	if n.Library, err = document.OpenLibrary(n.store); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Data, err)
 	}
-	web, err := net.Listen(udp.Network("tcp", s.Listen), netip.AddrPortFrom(s.Listen, s.HTTPPort).String())
-	if err != nil {
+	if n.web.listener, err = quota.Listen(netip.AddrPortFrom(s.Listen, s.HTTPPort), maxWebOfHost, maxWeb); err != nil {
 		return nil, listenError("HTTP", s.Listen, s.HTTPPort, err)
 	}
-	n.HTTP = netip.AddrPortFrom(s.Listen, udp.AddrPort(web.Addr()).Port())
-	n.onClose(func() { _ = web.Close() })
+	n.HTTP = netip.AddrPortFrom(s.Listen, udp.AddrPort(n.web.listener.Addr()).Port())
+	n.onClose(func() { _ = n.web.listener.Close() })
 	n.Incidents = incident.Open(filepath.Join(s.Data, "incident"), s.Log)
 	n.onClose(n.Incidents.Close)
 	control.LogMissed(n.store, n.Incidents)
@@ -136,7 +136,7 @@ func Start(s Settings) (_ *Node, err error) {
 	}
 	n.background(func(ctx context.Context) { n.tendRadio(ctx, s.Board) })
 	n.background(n.tendReceiver)
-	n.serveHTTP(web, s)
+	n.serveHTTP(s)
 	return n, nil
 }
 

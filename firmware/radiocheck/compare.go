@@ -65,6 +65,9 @@ func find(piece, within []int16) (offset int, best float64) {
 	return offset, best
 }
 
+// dot reads only Compare's own copies.
+//
+//go:norace
 func dot(a, b []int16) (sum int64) {
 	for i, x := range a {
 		sum += int64(x) * int64(b[i])

@@ -3,6 +3,8 @@ package gnss
 import (
 	"context"
 	"fmt"
+	"io"
+	"math"
 	"os"
 	"strings"
 	"testing"
@@ -77,3 +79,22 @@ func TestWhatIsNoReceiverIsNamed(t *testing.T) {
 		}
 	}
 }
+
+func FuzzReports(f *testing.F) {
+	f.Add("GNRMC,120001.00,A,4736.372,N,12219.926,W,0.0,0.0,010126,,,A")
+	f.Add(`{"class":"TPV","mode":3,"lat":45,"lon":-90}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, read := range []func(string) (*Fix, bool){sentence, timePositionVelocity} {
+			_ = follow(t.Context(), lines{strings.NewReader(text + "\n" + withSum(text))}, "it", read, func(f *Fix) {
+				if f != nil && !(math.Abs(f.Latitude) <= 90 && math.Abs(f.Longitude) <= 180) {
+					t.Fatalf("%v is nowhere", f)
+				}
+			})
+		}
+	})
+}
+
+type lines struct{ io.Reader }
+
+func (lines) Close() error                    { return nil }
+func (lines) SetReadDeadline(time.Time) error { return nil }

@@ -113,3 +113,18 @@ func TestDNSOnTheWire(t *testing.T) {
 		}
 	}
 }
+
+func FuzzDHCPAndDNS(f *testing.F) {
+	discovery, _ := dhcpv4.NewDiscovery(net.HardwareAddr{2, 0, 0, 0, 0, 1})
+	f.Add(discovery.ToBytes())
+	f.Add([]byte("id\x01\x00\x00\x01\x00\x00\x00\x00\x00\x00\x04node\x08internal\x00\x00\x01\x00\x01"))
+	b := newBench(f.TempDir())
+	f.Fuzz(func(t *testing.T, datagram []byte) {
+		if b.now = b.now.Add(time.Minute); len(answerDNS(datagram, "node", netip.MustParseAddr("10.0.0.1"))) > 512 {
+			t.Fatal("the answer is too long for UDP")
+		}
+		if reply := b.answer(datagram, b.now); reply != nil && reply.YourIPAddr.Equal(net.IP{10, 0, 0, 1}) {
+			t.Fatal("the node's own address is given away")
+		}
+	})
+}

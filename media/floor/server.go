@@ -248,6 +248,13 @@ func (s *Server) CutOff(now time.Time, p *Participant) bool {
 	return true
 }
 
+// Retell gives a participant the state of the floor, which it may have missed.
+func (s *Server) Retell(p *Participant) {
+	if !s.Holds(p) {
+		s.tell(p)
+	}
+}
+
 // Ask is the implicit request of a participant who is in the call already.
 func (s *Server) Ask(now time.Time, p *Participant) {
 	if s.state != startStop {

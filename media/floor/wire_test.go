@@ -140,8 +140,15 @@ func columns(m Message) map[string]string {
 
 func FuzzUnmarshal(f *testing.F) {
 	f.Add(bytesOf(f, "82cc0007 55667788 4d435054 04077369 703a6140 62000000 05020001 08020007"))
+	f.Add(bytesOf(f, "82cc0003 01020304 4d435043 06020000"))
 	f.Add(bytesOf(f, "a0cc0003 00000001 4d435054 c0ffff04"))
 	f.Fuzz(func(t *testing.T, datagram []byte) {
+		controls, _ := UnmarshalControl(datagram)
+		for _, c := range controls {
+			if again, err := UnmarshalControl(c.Marshal()); err != nil || len(again) != 1 || again[0].Type != c.Type {
+				t.Fatalf("%+v came back as %+v, %v", c, again, err)
+			}
+		}
 		messages, _ := Unmarshal(datagram)
 		for _, m := range messages {
 			if again, err := Unmarshal(m.Marshal()); err != nil || len(again) != 1 || again[0].Type != m.Type {

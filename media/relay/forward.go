@@ -2,6 +2,7 @@ package relay
 
 import (
 	"slices"
+	"time"
 	"unsafe"
 
 	"github.com/pion/rtp"
@@ -41,6 +42,11 @@ func (d *reader) forward(s *Stream) {
 	from := d.from.get()
 	t := s.tableFor(from)
 	leg := t.legs[from]
+	if leg == nil && t.behind != nil {
+		if leg = t.behind.Sender(from); leg != nil {
+			leg.moved.Store(uint32(from.Port()))
+		}
+	}
 	for t.next != nil && leg != t.talker {
 		t = t.next
 	}
@@ -49,10 +55,13 @@ func (d *reader) forward(s *Stream) {
 		leg.spoke.Store(true)
 	}
 	switch {
+	case n == 0 && leg != nil: // a keep-alive: RFC 6263
 	case leg == nil || leg != t.talker:
 		d.relay.refused.Add(1)
 	case !speech:
 		d.relay.malformed.Add(1)
+	case leg.overRate(time.Now()):
+		d.relay.excess.Add(1)
 	case t.backlog != nil:
 		if !t.backlog.ring.put(d.buf[:n]) {
 			d.relay.unsent.Add(1)

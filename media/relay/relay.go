@@ -29,6 +29,7 @@ type Stats struct {
 	Unsent    uint64 // copies that the kernel would not take
 	Refused   uint64 // not from the floor holder
 	Malformed uint64 // from the floor holder, but not the speech agreed on
+	Excess    uint64 // from the floor holder, but far more than speech takes
 }
 
 // A Relay carries the speech of all calls of one node.
@@ -39,7 +40,7 @@ type Relay struct {
 	streams atomic.Pointer[map[int32]*Stream]
 	done    chan struct{}
 
-	forwarded, unsent, refused, malformed atomic.Uint64
+	forwarded, unsent, refused, malformed, excess atomic.Uint64
 
 	mu       sync.Mutex // among control code, and the reader's chores
 	retired  []int      // sockets for the reader to close, so that it never uses a stale one
@@ -79,7 +80,7 @@ func (r *Relay) watch(fd int) error {
 
 // Stats may be called from any goroutine.
 func (r *Relay) Stats() Stats {
-	return Stats{r.forwarded.Load(), r.unsent.Load(), r.refused.Load(), r.malformed.Load()}
+	return Stats{r.forwarded.Load(), r.unsent.Load(), r.refused.Load(), r.malformed.Load(), r.excess.Load()}
 }
 
 // A Stream is one call's speech, on a socket that the call's legs share.

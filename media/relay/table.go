@@ -5,11 +5,13 @@ import (
 	"net/netip"
 	"slices"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"keyup/media/amrwb"
+	"keyup/media/udp"
 )
 
 // A Leg is one party's speech path. Its fields must not change once published.
@@ -19,7 +21,33 @@ type Leg struct {
 	Listens bool
 	Hub     *Hub // if not nil, its socket serves the leg in place of the stream's
 
+	// Behind, for a leg behind NAT, is the host that it signals from and the port that it has named.
+	Behind netip.AddrPort
+
 	spoke atomic.Bool
+	moved atomic.Uint32 // a port of that host
+	due   time.Time     // the reader's: when its packets so far would be over, at the highest rate
+}
+
+// A talker sends 50 packets a second, and another node those of up to six. A burst is what a
+// stalled network may let go at once.
+const packetTime, burstTime = time.Second / 400, 500 * packetTime
+
+// overRate is the generic cell rate algorithm. A limiter of the library's would take a lock.
+func (l *Leg) overRate(now time.Time) bool {
+	if l.due.Before(now) {
+		l.due = now
+	} else if l.due.Sub(now) >= burstTime {
+		return true
+	}
+	l.due = l.due.Add(packetTime)
+	return false
+}
+
+// Moved reports that packets of a leg behind NAT have come from another address than Addr.
+func (l *Leg) Moved() (to netip.AddrPort, moved bool) {
+	port := l.moved.Swap(0)
+	return netip.AddrPortFrom(l.Behind.Addr(), uint16(port)), port != 0
 }
 
 // Spoke reports whether the leg has sent speech, forwarded or not, since it was
@@ -36,6 +64,7 @@ type Talker struct {
 // it once it is published, and only to the scratch space in its variants.
 type table struct {
 	legs     map[netip.AddrPort]*Leg
+	behind   udp.Translated[Leg]
 	talker   *Leg
 	backlog  *Backlog // if not nil, takes the speech in the listeners' stead
 	tap      *Tap
@@ -73,6 +102,9 @@ func (s *Stream) newTable(legs []*Leg, from Talker) *table {
 	for _, leg := range legs {
 		if t.legs[leg.Addr] == nil || leg == talker {
 			t.legs[leg.Addr] = leg
+		}
+		if leg.Behind.IsValid() {
+			t.behind.Expect(leg.Behind, leg)
 		}
 	}
 	if talker == nil {

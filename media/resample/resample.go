@@ -60,17 +60,26 @@ func (r *Resampler) Append(out, in []int16) []int16 {
 	}
 	width := len(r.kernels[0])
 	for ; r.position/r.up+width <= len(r.history); r.position += r.down {
-		window := r.history[r.position/r.up:][:width]
-		var sum float32
-		for i, tap := range r.kernels[r.position%r.up*len(r.kernels)/r.up] {
-			sum += tap * window[i]
-		}
+		sum := dot(r.kernels[r.position%r.up*len(r.kernels)/r.up], r.history[r.position/r.up:])
 		out = append(out, int16(max(math.MinInt16, min(math.MaxInt16, math.Round(float64(sum))))))
 	}
 	used := r.position / r.up
 	r.history = append(r.history[:0], r.history[used:]...)
 	r.position -= used * r.up
 	return out
+}
+
+// dot takes an even number of taps, in two sums that need not wait for each other. Both
+// slices are its caller's own, and watching them would take most of the race detector's time.
+//
+//go:norace
+func dot(taps, window []float32) float32 {
+	var even, odd float32
+	window = window[:len(taps)]
+	for i := 1; i < len(taps); i += 2 {
+		even, odd = even+taps[i-1]*window[i-1], odd+taps[i]*window[i]
+	}
+	return even + odd
 }
 
 // All converts a whole recording, and leaves nothing behind in the filter.

@@ -33,6 +33,18 @@ func Read(t testing.TB, name string) []byte {
 	return b
 }
 
+// Seed gives a fuzz target the samples that match the patterns, if there are any.
+func Seed(f *testing.F, patterns ...string) {
+	for _, pattern := range patterns {
+		paths, _ := filepath.Glob(filepath.Join(Root(f), "..", "shared", "samples", pattern))
+		for _, path := range paths {
+			if content, err := os.ReadFile(path); err == nil {
+				f.Add(content[:min(len(content), 16<<10)])
+			}
+		}
+	}
+}
+
 // Names returns the names of the samples that match a pattern; at least one must.
 func Names(t testing.TB, pattern string) []string {
 	t.Helper()

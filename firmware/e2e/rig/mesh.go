@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/exec"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -21,8 +22,15 @@ type Mesh struct {
 	lost atomic.Int64
 }
 
-// NewMesh delays each frame, and loses a share of them.
-func NewMesh(t T, vehicles int, delay time.Duration, loss float64) *Mesh {
+// Air is what becomes of each frame.
+type Air struct {
+	Delay       time.Duration
+	Jitter      time.Duration // at most so much more, which reorders them
+	Loss, Twice float64       // the shares that never come, and that come twice
+}
+
+// NewMesh starts one.
+func NewMesh(t T, vehicles int, air Air) *Mesh {
 	t.Helper()
 	m := &Mesh{t: t}
 	Shell(t, "mount -t tmpfs none /run")
@@ -39,25 +47,32 @@ func NewMesh(t T, vehicles int, delay time.Duration, loss float64) *Mesh {
 			for device in lo crew mesh; do ip -n v$1 link set $device up; done`, fmt.Sprint(n))
 	}
 	for n := range m.taps {
-		go m.carry(n, delay, loss)
+		go m.carry(n, air)
 	}
 	return m
 }
 
-func (m *Mesh) carry(from int, delay time.Duration, loss float64) {
+func (m *Mesh) carry(from int, air Air) {
 	type frame struct {
 		due     time.Time
+		late    time.Duration
 		content []byte
 	}
-	air, dice := make(chan frame, 4096), rand.New(rand.NewPCG(uint64(from), 0))
-	defer close(air)
+	deliver := func(content []byte) {
+		for n, tap := range m.taps {
+			if n != from {
+				_, _ = tap.Write(content)
+			}
+		}
+	}
+	flying, dice := make(chan frame, 4096), rand.New(rand.NewPCG(uint64(from), 0))
+	defer close(flying)
 	go func() {
-		for f := range air {
-			time.Sleep(time.Until(f.due))
-			for n, tap := range m.taps {
-				if n != from {
-					_, _ = tap.Write(f.content)
-				}
+		for f := range flying {
+			if time.Sleep(time.Until(f.due)); air.Jitter == 0 {
+				deliver(f.content)
+			} else {
+				time.AfterFunc(f.late, func() { deliver(f.content) })
 			}
 		}
 	}()
@@ -66,10 +81,15 @@ func (m *Mesh) carry(from int, delay time.Duration, loss float64) {
 		if err != nil {
 			return
 		}
-		if dice.Float64() < loss {
+		copies := 1
+		if luck := dice.Float64(); luck < air.Loss {
 			m.lost.Add(1)
-		} else {
-			air <- frame{time.Now().Add(delay), append([]byte(nil), buf[:n]...)}
+			continue
+		} else if luck < air.Loss+air.Twice {
+			copies++
+		}
+		for range copies {
+			flying <- frame{time.Now().Add(air.Delay), time.Duration(dice.Int64N(int64(air.Jitter) + 1)), slices.Clone(buf[:n])}
 		}
 	}
 }

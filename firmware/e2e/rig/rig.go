@@ -5,6 +5,7 @@ package rig
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -218,7 +219,7 @@ type Test interface {
 // Alone is Isolated for one test.
 func Alone(t Test) bool {
 	t.Helper()
-	inside, said := Isolated(t, "-test.run", "^"+t.Name()+"$", "-test.v", "-test.timeout", "20m")
+	inside, said := Isolated(t, "-test.run", "^"+t.Name()+"$", "-test.v", "-test.timeout", flag.Lookup("test.timeout").Value.String())
 	t.Logf("%s", said)
 	return inside
 }

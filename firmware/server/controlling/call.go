@@ -116,7 +116,7 @@ func (f *Function) newCall(group *document.Group, r Request, urgency mcptt.Urgen
 	})
 	f.calls[group.ID], f.sessions[c.session] = c, c
 	f.running.Go(func() {
-		c.socket.Serve(floor.MaxDatagram, func(datagram []byte, from netip.AddrPort) { c.receiveFloor(datagram, from, false) })
+		f.ServeFloor(c.socket, func(datagram []byte, from netip.AddrPort) { c.receiveFloor(datagram, from, false) })
 		<-c.loop.Done()
 	})
 	return c, nil

@@ -15,7 +15,10 @@ import (
 	"keyup/firmware/document"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/server/emergency"
+	"keyup/media/floor"
+	"keyup/media/quota"
 	"keyup/media/relay"
+	"keyup/media/udp"
 )
 
 // defaultMaxCalls is five times the load that the node is meant for.
@@ -43,6 +46,7 @@ type Stats struct {
 	FloorMalformed uint64
 	FloorRefused   uint64 // from no participant
 	FloorUnproved  uint64 // in a protected call: in the clear, altered or replayed
+	FloorExcess    uint64
 }
 
 // A Function may be used from any goroutine, and never blocks on a call.
@@ -50,7 +54,7 @@ type Function struct {
 	config  Config
 	running sync.WaitGroup
 
-	floorMalformed, floorRefused, floorUnproved atomic.Uint64
+	floorMalformed, floorRefused, floorUnproved, floorExcess atomic.Uint64
 
 	mu         sync.Mutex
 	documents  *document.Set
@@ -86,7 +90,7 @@ func New(config Config, documents *document.Set) *Function {
 func (f *Function) Stats() Stats {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load(), f.floorUnproved.Load()}
+	return Stats{len(f.calls), f.floorMalformed.Load(), f.floorRefused.Load(), f.floorUnproved.Load(), f.floorExcess.Load()}
 }
 
 // Await returns once each call, with its floor control, has come round to an event.
@@ -97,6 +101,18 @@ func (f *Function) Await() {
 	for _, c := range calls {
 		c.loop.Do(func() {})
 	}
+}
+
+// ServeFloor reads a socket of floor control until it is closed, and holds each sender to its quota.
+func (f *Function) ServeFloor(socket *udp.Socket, take func(datagram []byte, from netip.AddrPort)) {
+	senders := quota.Floor()
+	socket.Serve(floor.MaxDatagram, func(datagram []byte, from netip.AddrPort) {
+		if senders.Allow(from, 1) {
+			take(datagram, from)
+		} else {
+			f.floorExcess.Add(1)
+		}
+	})
 }
 
 // CountStranger counts a floor datagram on the trunk from no session.

@@ -130,6 +130,7 @@ type seat struct {
 	leg         Leg
 	state       seatState
 	media       mcptt.Media
+	floorAddr   netip.AddrPort
 	trunk       *Trunk
 	alias       string            // that it has asked to talk as
 	outcome     emergency.Outcome // of its request

@@ -24,6 +24,8 @@ const (
 	replayTime = 5 * time.Millisecond
 	// maxHeld bounds the floor messages kept for, or from, a leg that is not ready.
 	maxHeld = 64
+	// maxCompound is how many floor messages of one datagram count.
+	maxCompound = 8
 )
 
 // plane is a call's media plane: floor control, and the relay's table that
@@ -60,10 +62,14 @@ func (c *call) connect(s *seat, media mcptt.Media) {
 	if c.protected {
 		media.Formats = []amrwb.Format{protect.Format()}
 	}
-	s.media, c.stale = media, true
-	if s.speech = (&relay.Leg{Addr: media.Audio, Formats: media.Formats, Listens: media.Direction.Receives()}); s.trunk != nil {
-		s.speech.Hub = s.trunk.Speech
+	audio, was := media.Audio, s.media
+	if s.media = media; was.Floor != media.Floor {
+		s.floorAddr = media.Floor
 	}
+	if was.Audio == media.Audio && s.speech != nil {
+		audio = s.speech.Addr // which may have been learnt
+	}
+	c.setSpeech(s, audio)
 	c.setRights(s)
 }
 
@@ -170,24 +176,23 @@ func (c *call) openFloor(origin *seat, implicitRequest, unconfirmed bool) {
 // flood queues in the kernel.
 func (c *call) receiveFloor(datagram []byte, from netip.AddrPort, sealed bool) {
 	c.loop.Do(c.settled(func() {
-		at := slices.IndexFunc(c.connected, func(s *seat) bool { return s.media.Floor == from })
-		if at >= 0 && !sealed {
-			datagram, sealed = c.connected[at].client.FloorKey().Open(datagram)
-		}
-		messages, err := floor.Unmarshal(datagram)
-		switch {
-		case at >= 0 && c.protected && !sealed:
-			c.function.floorUnproved.Add(1)
+		s := c.floorSender(from)
+		if s != nil && len(datagram) == 0 { // a keep-alive
 			return
+		} else if s != nil && !sealed {
+			datagram, sealed = s.client.FloorKey().Open(datagram)
+		}
+		switch messages, err := floor.Unmarshal(datagram); {
+		case s != nil && c.protected && !sealed:
+			c.function.floorUnproved.Add(1)
 		case err != nil:
 			c.function.floorMalformed.Add(1)
-			return
-		case at < 0:
+		case s == nil:
 			c.function.floorRefused.Add(1)
-			return
-		}
-		for _, m := range messages {
-			c.receive(received{c.connected[at], m})
+		default:
+			for _, m := range messages[:min(len(messages), maxCompound)] {
+				c.receive(received{s, m})
+			}
 		}
 	}))
 }
@@ -227,6 +232,9 @@ func (c *call) noteSpeech(s *seat) {
 func (c *call) poll() {
 	for _, s := range c.connected {
 		c.noteSpeech(s)
+		if to, moved := s.speech.Moved(); moved {
+			c.setSpeech(s, to)
+		}
 	}
 	next := pollTime
 	if c.backlog != nil {
@@ -296,7 +304,7 @@ func (c *call) sendHeld(s *seat) {
 			datagram = s.client.FloorKey().Seal(datagram)
 		}
 		if datagram != nil {
-			socket.Send(datagram, s.media.Floor)
+			socket.Send(datagram, s.floorAddr)
 		}
 	}
 	s.accepted, s.held = true, nil

@@ -15,6 +15,7 @@ import (
 	"keyup/firmware/server/emergency"
 	"keyup/firmware/server/link"
 	"keyup/media/relay"
+	"keyup/media/udp"
 )
 
 // A Device is one of our clients.
@@ -34,7 +35,9 @@ type Function struct {
 	Relay    *relay.Relay
 	IP       netip.Addr
 	Observer controlling.Observer
-	Log      *slog.Logger
+	// ServeFloor reads a socket within the quotas.
+	ServeFloor func(*udp.Socket, func(datagram []byte, from netip.AddrPort))
+	Log        *slog.Logger
 
 	guests  map[stay]*guest
 	calls   map[*call]bool

@@ -49,7 +49,7 @@ func (f *Function) newPath(session string) (*path, *mcptt.Refusal) {
 		f.Log.Error("no sockets for a call", "cause", err)
 		return nil, mcptt.Refuse(500, "the node has no sockets left").With("Retry-After", "5")
 	}
-	f.readers.Go(func() { p.socket.Serve(floor.MaxDatagram, p.receive) })
+	f.readers.Go(func() { f.ServeFloor(p.socket, p.receive) })
 	return p, nil
 }
 

@@ -21,6 +21,11 @@ type bearer struct {
 	pre           *preEstablished // nil on demand
 }
 
+func (c *client) mediaOf(content dialog.Content) (mcptt.Media, error) {
+	media, err := mcptt.MediaOf(content)
+	return media.From(c.binding.Flow.Remote.Addr()), err
+}
+
 // addresses are the ports for the bearer, on the address that its client reaches
 // us at.
 func (b *bearer) addresses(terms controlling.Terms) (audio, floor netip.AddrPort) {
@@ -62,7 +67,7 @@ func (b *bearer) request(r *dialog.Request) {
 }
 
 func (b *bearer) modify(r *dialog.Request) error {
-	offer, err := mcptt.MediaOf(r.Content)
+	offer, err := b.client.mediaOf(r.Content)
 	if err != nil {
 		return err
 	}

@@ -96,6 +96,7 @@ func New(c Config, documents *document.Set) *Function {
 	f.registrar = registrar.New(f.loop, f, c.Tokens, c.Log)
 	f.registrar.Update(documents)
 	c.Endpoint.Guard(f.registrar)
+	c.Endpoint.Limit(documents.Core)
 	return f
 }
 
@@ -103,6 +104,7 @@ func New(c Config, documents *document.Set) *Function {
 func (f *Function) Update(documents *document.Set) {
 	f.loop.Post(func() {
 		f.documents, f.reporting = documents, location.Reporting(documents)
+		f.endpoint.Limit(documents.Core)
 		f.aliases.Update(documents)
 		f.places.Update(documents)
 		f.controlling.Update(documents)

@@ -126,7 +126,7 @@ func (l *leg) progress(m *dialog.Message) {
 }
 
 func (l *leg) answered(ok *dialog.Message) {
-	answer, err := mcptt.MediaOf(ok.Content)
+	answer, err := l.client.mediaOf(ok.Content)
 	if err != nil {
 		l.client.function.log.Warn("a client's answer cannot be used", "user", l.client.user.id, "cause", err)
 		l.end(mcptt.Refuse(488, "the called client's answer cannot be used"))

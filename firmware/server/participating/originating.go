@@ -18,7 +18,7 @@ func (c *client) invite(r *dialog.Request) error {
 	if request.Request, err = c.function.urgencyIn(r.Content, emergency.Invite); err != nil {
 		return err
 	}
-	if request.Offer, err = mcptt.MediaOf(r.Content); err != nil {
+	if request.Offer, err = c.mediaOf(r.Content); err != nil {
 		return err
 	}
 	switch info := request.Info; {

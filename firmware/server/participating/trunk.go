@@ -46,7 +46,7 @@ func (t *trunk) withFloor(addr netip.AddrPort) *preEstablished {
 // ServeTrunk reads the trunk's floor socket until that is closed. Floor control
 // goes straight to its call, and never waits for SIP.
 func (f *Function) ServeTrunk() {
-	f.trunk.Floor.Serve(floor.MaxDatagram, func(datagram []byte, from netip.AddrPort) {
+	f.controlling.ServeFloor(f.trunk.Floor, func(datagram []byte, from netip.AddrPort) {
 		p := f.trunk.withFloor(from)
 		if p == nil {
 			f.controlling.CountStranger()

@@ -1,0 +1,215 @@
+//go:build system
+
+package e2e
+
+import (
+	"archive/zip"
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"keyup/firmware/client"
+	"keyup/firmware/e2e/handset"
+	"keyup/firmware/node"
+)
+
+const rogueHost = "127.0.0.9"
+
+// capped runs a node that the kernel ends beyond 512 MB of data or a minute of CPU, with the
+// descriptors of a small system.
+func capped(t *testing.T) *nodeProcess {
+	t.Helper()
+	data := t.TempDir()
+	n := awaitNode(t, launch(t, exec.Command("prlimit", "--data=536870912", "--cpu=60", "--nofile=1024", binary(), "run", "--data", data,
+		"--plan", writeFile(t, "plan.yaml", crew("talk-limit: 5m")), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")), data)
+	t.Cleanup(func() {
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Cmd.Process.Pid))
+		peak := (&handset.Message{Text: string(status)}).Find(`VmHWM:\s*(\d+ kB)`)
+		if t.Logf("at its most, the node took %s", peak); peak == "" {
+			t.Error("the node has not lasted")
+		}
+	})
+	return n
+}
+
+// flood does something so often in each millisecond, until the test ends or for half a minute.
+func flood(t *testing.T, times int, do func(i int)) {
+	t.Helper()
+	ctx, stop := context.WithTimeout(t.Context(), 30*time.Second)
+	var flooding sync.WaitGroup
+	t.Cleanup(flooding.Wait)
+	flooding.Go(func() {
+		defer stop()
+		for i, tick := 0, time.Tick(time.Millisecond); ctx.Err() == nil; i++ {
+			if do(i); i%times == 0 {
+				<-tick
+			}
+		}
+	})
+}
+
+// dialAsRogue is nil for a connection that was refused.
+func dialAsRogue(t *testing.T, to netip.AddrPort) net.Conn {
+	t.Helper()
+	conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(rogueHost)}}).DialContext(t.Context(), "tcp", to.String())
+	if err != nil {
+		return nil
+	}
+	context.AfterFunc(t.Context(), func() { _ = conn.Close() })
+	return conn
+}
+
+// pour writes on a connection for as long as it is taken, and then on a new one.
+func pour(t *testing.T, to netip.AddrPort, text func() string) {
+	t.Helper()
+	var conn net.Conn
+	flood(t, 10, func(int) {
+		if conn == nil {
+			if conn = dialAsRogue(t, to); conn != nil {
+				go func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) }(conn)
+			}
+		} else if _, err := io.WriteString(conn, text()); err != nil {
+			_, conn = conn.Close(), nil
+		}
+	})
+}
+
+func holdOpen(t *testing.T, to netip.AddrPort, text string) {
+	t.Helper()
+	for range 3000 {
+		if conn := dialAsRogue(t, to); conn != nil {
+			_, _ = io.WriteString(conn, text)
+		}
+	}
+}
+
+// The rogue is a member who has the floor of the very call, and ignores the revoke.
+func TestSystemAClientThatSendsFarTooMuchIsLimitedAndHarmsNoEmergency(t *testing.T) {
+	sip, web := func(d node.Dropped) uint64 { return d.SIPExcess }, func(d node.Dropped) uint64 { return d.HTTPExcess }
+	for name, c := range map[string]struct {
+		counter func(node.Dropped) uint64
+		begin   func(t *testing.T, n site, rogue *handset.Handset)
+	}{
+		"SIP by UDP": {sip, func(t *testing.T, _ site, rogue *handset.Handset) {
+			flood(t, 20, func(int) { rogue.Call("chat", "staging", "") })
+		}},
+		"SIP from many ports": {sip, func(t *testing.T, n site, _ *handset.Handset) {
+			var ports []*handset.Handset
+			for range 100 {
+				ports = append(ports, n.handsetAt(rogueHost, "engine"))
+			}
+			flood(t, 20, func(i int) { ports[i%len(ports)].Call("chat", "staging", "") })
+		}},
+		"SIP by TCP": {sip, func(t *testing.T, n site, rogue *handset.Handset) {
+			pour(t, n.sip, func() string { return rogue.Compose("REGISTER", "sip:"+domain).Text })
+		}},
+		"SIP connections": {sip, func(t *testing.T, n site, _ *handset.Handset) { holdOpen(t, n.sip, "\r\n") }},
+		"floor": {func(d node.Dropped) uint64 { return d.FloorExcess }, func(t *testing.T, _ site, rogue *handset.Handset) {
+			flood(t, 20, func(i int) { rogue.Signal([]byte{handset.Release, handset.Request}[i%2], "") })
+		}},
+		"RTP": {func(d node.Dropped) uint64 { return d.SpeechExcess }, func(t *testing.T, _ site, rogue *handset.Handset) {
+			audio, _ := rogue.Peer()
+			packet := rogue.Packet(0)
+			flood(t, 20, func(int) { _, _ = rogue.Audio.WriteToUDPAddrPort(packet, audio) })
+		}},
+		"HTTP": {web, func(t *testing.T, n site, _ *handset.Handset) {
+			pour(t, n.http, func() string { return "GET /healthz HTTP/1.1\r\nHost: node\r\n\r\n" })
+		}},
+		"HTTP connections": {web, func(t *testing.T, n site, _ *handset.Handset) { holdOpen(t, n.http, "GET / HTTP/1.1\r\n") }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := capped(t)
+			rogue, ladder, medic := n.handsetAt(rogueHost, "engine"), n.logOn("ladder"), n.logOn("medic")
+			rogue.Register(secret)
+			invite := rogue.Call("prearranged", "fire", implicit)
+			dialog := ladder.Answer()
+			medic.Answer()
+			expect(t, rogue.Final(invite), "200")
+			c.begin(t, n.site, rogue)
+			eventually(t, "the rogue is limited", func() bool { return c.counter(n.web().Health().Dropped) > 0 })
+
+			began := time.Now()
+			expect(t, upgrade(ladder, dialog, handset.Flag("emergency-ind", true)), "200")
+			ladder.Signalled(handset.Granted)
+			granted := time.Since(began)
+			for handset.Receive(medic.Audio, 20*time.Millisecond) != nil { // the rogue's
+			}
+			for fill := range byte(50) {
+				carries(ladder, fill+1, medic)
+				time.Sleep(20 * time.Millisecond)
+			}
+			n.user("chief", client.Config{Groups: []string{"fire"}}).sees("EMERGENCY of ladder")
+			n.station("vehicle", "fire")
+			t.Logf("the emergency had the floor after %v; %d of the rogue's were turned away", granted.Round(time.Millisecond), c.counter(n.web().Health().Dropped))
+		})
+	}
+}
+
+func TestSystemWhatIsTooLargeOrTooDeepIsRefusedUnderTheCaps(t *testing.T) {
+	n := capped(t)
+	h, chief := n.logOn("engine"), n.visitor("chief")
+	nested := func(depth int) string { return strings.Repeat("<a>", depth) + strings.Repeat("</a>", depth) }
+	const laughs = `<!DOCTYPE a [<!ENTITY b "ha"><!ENTITY c "&b;&b;&b;&b;">]><mcpttinfo>&c;</mcpttinfo>`
+	manyLines := h.SDP("")
+	manyLines.Text += strings.Repeat("m=video 0 RTP/AVP 0\r\n", 2000)
+	for want, items := range map[string][]any{
+		"deep":    {h.SDP(""), handset.Info(nested(8000))},
+		"DOCTYPE": {h.SDP(""), handset.Body{Type: handset.Info("").Type, Text: laughs}},
+		"parts":   slices.Repeat([]any{handset.Body{Type: "a/b"}}, 1500),
+		"media":   {manyLines, ofType("chat")},
+	} {
+		if m := h.Final(h.Invite("mcptt", items...)); m.Status() < 400 || !strings.Contains(m.Header("Warning"), want) {
+			t.Errorf("%s: got\n%s", want, m)
+		}
+	}
+	for _, c := range []struct {
+		to         netip.AddrPort
+		text, want string
+	}{
+		{n.sip, strings.Replace(h.Compose("MESSAGE", "mcptt").Text, "Content-Length: 0", "Content-Length: 4000000000", 1), "SIP/2.0 513"},
+		{n.sip, strings.Replace(h.Compose("MESSAGE", "mcptt").Text, "\r\n\r\n", "\r\nSubject: "+strings.Repeat("a", 65536), 1), "SIP/2.0 513"},
+		{n.http, "GET / HTTP/1.1\r\nHost: node\r\nA: " + strings.Repeat("a", 65536) + "\r\n\r\n", "HTTP/1.1 431"},
+	} {
+		conn, got := dialAsRogue(t, c.to), make([]byte, len(c.want))
+		_, _ = io.WriteString(conn, c.text+strings.Repeat("a", 4096))
+		_ = conn.SetReadDeadline(time.Now().Add(handset.Patience))
+		if _, err := io.ReadFull(conn, got); string(got) != c.want {
+			t.Errorf("got %q, %v; want %s", got, err, c.want)
+		}
+	}
+	chief.Gets(413, "PUT /api/aliases/a/holders", `{"users":[`+strings.Repeat(`"a",`, 20000)+`"a"]}`)
+
+	var bomb bytes.Buffer
+	archive := zip.NewWriter(&bomb)
+	sheet := must(archive.Create("xl/worksheets/sheet1.xml"))
+	for range 1024 {
+		must(sheet.Write(make([]byte, 1<<20)))
+	}
+	must(0, archive.Close())
+	for want, content := range map[string]string{
+		"8 MB":           strings.Repeat("#", 8<<20+1),
+		"64 MB":          bomb.String(),
+		"max depth":      "domain: " + strings.Repeat("[", 1_000_000),
+		"2000000 values": "domain: d\ngroups: [&g {id: g, members: [" + strings.Repeat("a,", 2000) + "]}" + strings.Repeat(",*g", 2000) + "]",
+		"50000 rows":     "ID,Name\n" + strings.Repeat("a,b\n", 1_000_000),
+		"256 columns":    "ID,Name" + strings.Repeat(",a", 3_000_000),
+		"deep":           "<group>" + nested(1_000_000) + "</group>",
+		"200000":         "<group>" + strings.Repeat("<a/>", 1_500_000) + "</group>",
+	} {
+		body, header := form("file", content)
+		if answer := chief.Ask("POST /api/import?dry-run", body, header...); answer.Status < 400 || !strings.Contains(answer.Body, want) {
+			t.Errorf("%s: got %d %.300s", want, answer.Status, answer.Body)
+		}
+	}
+	call(t, h, n.logOn("medic"))
+}
