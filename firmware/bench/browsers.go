@@ -38,7 +38,7 @@ func (b *bench) browsers() {
 			b.sleep(100 * time.Millisecond) // for the conversion's buffer to run out
 		}
 	}
-	b.report(all)
+	b.report(all, b.Listeners, b.Frames)
 	fewest := pages[0].Packets()
 	for _, p := range pages[:browsers] {
 		fewest = min(fewest, p.Packets())

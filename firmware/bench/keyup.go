@@ -1,23 +1,16 @@
 package main
 
 import (
-	"context"
 	"fmt"
-	"log/slog"
-	"math/rand/v2"
 	"net/netip"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
 	"time"
 
-	"keyup/firmware/client"
-	"keyup/firmware/document"
 	"keyup/firmware/e2e/handset"
 	"keyup/firmware/e2e/rig"
 	"keyup/firmware/radiocheck"
-	"keyup/hal/sound"
 	"keyup/media/amrwb"
 	"keyup/media/mikey"
 	"keyup/media/protect"
@@ -57,9 +50,10 @@ type node struct {
 // startNode returns once the node takes calls.
 func (b *bench) startNode(dir string, plan []byte) node { return b.startNodeAt("127.0.0.1", dir, plan) }
 
-func (b *bench) startNodeAt(ip, dir string, plan []byte) (n node) {
+func (b *bench) startNodeAt(ip, dir string, plan []byte, flags ...string) (n node) {
 	check(os.WriteFile(dir+"/plan.yaml", plan, 0o600))
 	cmd := exec.Command(b.Keyup, "run", "--data", dir+"/data", "--plan", dir+"/plan.yaml", "--listen", ip, "--sip-port", "0", "--http-port", "0")
+	cmd.Args = append(cmd.Args, flags...)
 	out := must(cmd.StdoutPipe())
 	n.pid = b.start(cmd)
 	var address string
@@ -77,32 +71,49 @@ func (b *bench) startKeyup(r *relay) {
 
 // call sets a prearranged call of the first users up by SIP, with the floor granted to u0.
 // The listeners are on far, which may be n.
-func (b *bench) call(r *relay, n, far node) {
+func (b *bench) call(r *relay, n, far node) { b.muster(r, n, far, 0)() }
+
+// muster logs on the members of a group whose users are its own, and returns what starts their call.
+// They are scripted, so that the load is on the node and not on the benchmark.
+func (b *bench) muster(r *relay, n, far node, group int) (call func()) {
 	sockets := append([]socket{b.newSocket()}, r.listeners...)
-	crew := make([]*handset.Handset, len(sockets))
+	crew, answers := make([]*handset.Handset, len(sockets)), make([]handset.Body, len(sockets))
 	for i := range crew {
 		home := map[bool]node{true: n, false: far}[i == 0]
-		crew[i] = handset.New(b, home.sip, fmt.Sprint("u", i), home.domain)
+		crew[i] = handset.New(b, home.sip, fmt.Sprint("u", group*len(crew)+i), home.domain)
 		if crew[i].Register(secret); home.protected {
 			b.accepted(crew[i].Publish("automatic", b.keyholder(home, crew[i]).Upload("mcptt")))
 		}
+		answers[i] = crew[i].SDP(map[bool]string{true: "mc_granted;mc_implicit_request"}[i == 0])
+		answers[i].Text = strings.Replace(answers[i].Text, fmt.Sprint("m=audio ", handset.Addr(crew[i].Audio).Port()), fmt.Sprint("m=audio ", sockets[i].port), 1)
 	}
-	sdp := func(i int, options string) handset.Body {
-		body := crew[i].SDP(options)
-		body.Text = strings.Replace(body.Text, fmt.Sprint("m=audio ", handset.Addr(crew[i].Audio).Port()), fmt.Sprint("m=audio ", sockets[i].port), 1)
-		return body
-	}
-	invite := crew[0].Invite("mcptt", sdp(0, "mc_granted;mc_implicit_request"), handset.Info(handset.URI("mcptt-request-uri", crew[0].ID("g0"))))
-	for i := 1; i < len(crew); i++ {
-		crew[i].Respond(crew[i].Expect("INVITE"), 200, sdp(i, ""))
-	}
-	crew[0].Final(invite)
-	audio, _ := crew[0].Peer()
-	payloads := phrasePayloads(n.protected)
+	r.floor = b.newSocket()
+	answers[0].Text = strings.Replace(answers[0].Text, fmt.Sprint("m=application ", handset.Addr(crew[0].Floor).Port()), fmt.Sprint("m=application ", r.floor.port), 1)
+	var audio, floor netip.AddrPort
+	payloads := b.phrase(n.protected)
 	r.name, r.pid = "Keyup", n.pid
 	r.talk = func(sequence int) {
 		sockets[0].sendTo(audio, append(rtpPacket(96, sequence, amrwb.FrameSamples)[:12], payloads[sequence%len(payloads)]...))
 	}
+	r.signal = func(subtype byte) {
+		r.floor.sendTo(floor, []byte{0x80 | subtype, 204, 0, 2, 1, 2, 3, 4, 'M', 'C', 'P', 'T'})
+	}
+	return func() {
+		r.sent = time.Now()
+		invite := crew[0].Invite("mcptt", answers[0], handset.Info(handset.URI("mcptt-request-uri", crew[0].ID(fmt.Sprint("g", group)))))
+		for i := 1; i < len(crew); i++ {
+			crew[i].Respond(crew[i].Expect("INVITE"), 200, answers[i])
+		}
+		b.accepted(crew[0].Final(invite))
+		audio, floor = crew[0].Peer()
+	}
+}
+
+func (b *bench) phrase(protected bool) [][]byte {
+	if b.phrases[protected] == nil {
+		b.phrases[protected] = phrasePayloads(protected)
+	}
+	return b.phrases[protected]
 }
 
 // phrasePayloads are of real speech, since silence is cheaper to convert.
@@ -118,46 +129,4 @@ func phrasePayloads(protected bool) (payloads [][]byte) {
 		payloads = append(payloads, packet[12:])
 	}
 	return payloads
-}
-
-// mouthToEar uses new panels each time, so that every press sets a call up and
-// meets jitter buffers that have yet to learn: the slowest case.
-func (b *bench) mouthToEar() {
-	const rounds, stations = 10, 4
-	sip := b.startNode(b.TempDir(), planOf(stations, 1, stations)).sip
-	phrase := radiocheck.Phrase()
-	speech := radiocheck.Speech(sound.Clip{Rate: phrase.Rate, Samples: phrase.Samples[:phrase.Rate]})
-	var delays []time.Duration
-	for range rounds {
-		b.scope(func() {
-			crew := make([]*radiocheck.Station, stations)
-			for i := range crew {
-				crew[i] = b.station(sip, fmt.Sprint("u", i), document.PanelSettings{})
-			}
-			turn := must(crew[0].Talk(context.Background(), speech, crew[1:]...))
-			for _, h := range turn.Heard {
-				if delays = append(delays, h.MouthToEar); h.Frames != turn.Frames || h.Likeness < radiocheck.Alike {
-					b.Fatalf("%d of %d frames were heard, with a likeness of %.2f", h.Frames, turn.Frames, h.Likeness)
-				}
-			}
-		})
-	}
-	fmt.Printf("Simulated boards, %d first presses, %d listeners\n", rounds, stations-1)
-	fmt.Printf("  mouth to ear: best %.1f ms, median %.1f ms\n", ms(slices.Min(delays)), ms(quantile(delays, 0.5)))
-	aim("mouth to ear in ms, the worst", ms(slices.Max(delays)), 120)
-}
-
-// randomPhase is needed because real sound cards and hands are not in step.
-func randomPhase() time.Duration { return rand.N(20 * time.Millisecond) }
-
-func login(sip netip.AddrPort, user string) client.Login {
-	return client.Login{Node: sip, User: user, Hash: func(name, domain string) string { return document.HashSecret(name, domain, secret) }}
-}
-
-func (b *bench) station(sip netip.AddrPort, user string, settings document.PanelSettings) *radiocheck.Station {
-	b.sleep(randomPhase())
-	s := must(radiocheck.NewStation(user, login(sip, user), []string{"g0"}, settings, slog.New(slog.DiscardHandler)))
-	b.Cleanup(s.Panel.Close)
-	check(s.AwaitReady(context.Background()))
-	return s
 }

@@ -19,13 +19,16 @@ import (
 type bench struct {
 	Keyup     string   `help:"The binary to measure." required:""`
 	Peers     string   `help:"Where Mumble and rtpengine are unpacked." required:""`
-	Listeners int      `default:"100" help:"For the relay."`
+	Sizes     []int    `default:"10,100,1000" help:"The listeners of each race with the peers."`
+	Listeners int      `default:"100" help:"For the other races."`
+	Plot      string   `help:"Where to save the races with the peers as SVG."`
 	Frames    int      `default:"1500" help:"Packets through each relay."`
-	Only      []string `help:"Some of: relay, browsers, link, protection, mouth-to-ear, permit-tone, emergency, plan, image."`
+	Only      []string `help:"Some of: relay, browsers, link, protection, load, set-up, return, mouth-to-ear, permit-tone, emergency, plan, log, image."`
 
 	interrupted <-chan struct{}
 	cleanups    []func()
 	failed      bool
+	phrases     map[bool][][]byte // by whether they are protected
 }
 
 func main() {
@@ -34,7 +37,7 @@ func main() {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	b := &bench{interrupted: ctx.Done()}
+	b := &bench{interrupted: ctx.Done(), phrases: map[bool][][]byte{}}
 	kong.Parse(b)
 	for _, part := range []struct {
 		name string
@@ -44,10 +47,14 @@ func main() {
 		{"browsers", b.browsers},
 		{"link", b.link},
 		{"protection", b.protection},
+		{"load", b.load},
+		{"set-up", b.setUp},
+		{"return", b.comeback},
 		{"mouth-to-ear", b.mouthToEar},
 		{"permit-tone", b.permitTone},
 		{"emergency", b.emergencies},
 		{"plan", b.plans},
+		{"log", b.logs},
 		{"image", b.images},
 	} {
 		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
@@ -113,7 +120,7 @@ func quantile(times []time.Duration, q float64) time.Duration {
 func ms(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 func aim(what string, value, limit float64) {
-	fmt.Printf("  %-44s %7.2f   aim: at most %-5g %s\n", what, value, limit, map[bool]string{true: "met", false: "MISSED"}[value <= limit])
+	fmt.Printf("  %-52s %7.2f   aim: at most %-5g %s\n", what, value, limit, map[bool]string{true: "met", false: "MISSED"}[value <= limit])
 }
 
 func check(err error) {

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -23,6 +24,8 @@ type relay struct {
 	pid       int
 	talk      func(sequence int)
 	listeners []socket
+	signal    func(subtype byte) // of Keyup: the talker sends a floor message
+	floor     socket             // and is answered here
 
 	sent      time.Time
 	delays    []time.Duration // to the last listener, for each packet
@@ -30,9 +33,11 @@ type relay struct {
 	cpu       time.Duration
 }
 
-func (b *bench) newRelay() *relay {
+func (b *bench) newRelay() *relay { return b.relayTo(b.Listeners) }
+
+func (b *bench) relayTo(listeners int) *relay {
 	r := &relay{}
-	for range b.Listeners {
+	for range listeners {
 		r.listeners = append(r.listeners, b.newSocket())
 	}
 	return r
@@ -53,23 +58,36 @@ func (r *relay) collect() {
 }
 
 func (b *bench) relays() {
-	var all []*relay
-	for _, start := range []func(*relay){b.startBare, b.startMumble, b.startRTPEngine, b.startKeyup} {
-		r := b.newRelay()
-		start(r)
-		all = append(all, r)
+	var races [][]*relay
+	for _, size := range b.Sizes {
+		b.scope(func() {
+			var all []*relay
+			for _, start := range []func(*relay){b.startBare, b.startMumble, b.startRTPEngine, b.startKeyup} {
+				r := b.relayTo(size)
+				start(r)
+				all = append(all, r)
+			}
+			b.race(all...)
+			bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
+			if races = append(races, all); size >= 100 {
+				aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.1)
+				aim("CPU per packet, to bare sendmmsg", keyup.cpuEach()/bare.cpuEach(), 1.1)
+			}
+			aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.7)
+			aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.7)
+		})
 	}
-	b.race(all...)
-	bare, mumble, rtpengine, keyup := all[0], all[1], all[2], all[3]
-	aim("median delay, to bare sendmmsg", keyup.median()/bare.median(), 1.2)
-	aim("median delay, to the better peer", keyup.median()/min(mumble.median(), rtpengine.median()), 0.8)
-	aim("CPU per packet, to the better peer", keyup.cpuEach()/min(mumble.cpuEach(), rtpengine.cpuEach()), 0.8)
+	if b.Plot != "" {
+		check(os.WriteFile(b.Plot, plot(races), 0o600))
+	}
 }
 
 // race gives each relay a packet in every 20 ms, in a shuffled order, so that
-// whatever else the machine does falls on all of them alike.
+// whatever else the machine does falls on all of them alike. With many listeners
+// there are fewer packets, further apart, so that one relay is done before the next begins.
 func (b *bench) race(all ...*relay) {
-	for sequence := range warmUp + b.Frames {
+	slower := 1 + len(all[0].listeners)/250
+	for sequence := range warmUp + b.Frames/slower {
 		for _, i := range rand.Perm(len(all)) {
 			r := all[i]
 			if r.collect(); sequence == warmUp {
@@ -77,25 +95,25 @@ func (b *bench) race(all ...*relay) {
 			}
 			r.sent = time.Now()
 			r.talk(sequence)
-			b.sleep(20 * time.Millisecond / time.Duration(len(all)))
+			b.sleep(time.Duration(slower) * 20 * time.Millisecond / time.Duration(len(all)))
 		}
 	}
 	for _, r := range all {
 		r.collect()
 	}
-	b.report(all)
+	b.report(all, len(all[0].listeners), b.Frames/slower)
 }
 
-func (b *bench) report(all []*relay) {
-	fmt.Printf("One talker, %d listeners, %d packets; delay to the last listener\n", b.Listeners, b.Frames)
+func (b *bench) report(all []*relay, listeners, packets int) {
+	fmt.Printf("One talker, %d listeners, %d packets; delay to the last listener\n", listeners, packets)
 	const row = "  %-16v %10v %12v %12v %18v\n"
 	fmt.Printf(row, "", "lost", "median µs", "99th µs", "CPU ns per packet")
 	for _, r := range all {
 		r.cpu += cpuTime(r.pid)
-		fmt.Printf(row, r.name, b.Listeners*b.Frames-r.delivered, int(r.median()*1e6), quantile(r.delays, 0.99).Microseconds(), int(r.cpuEach()*1e9))
+		fmt.Printf(row, r.name, listeners*packets-r.delivered, int(r.median()*1e6), quantile(r.delays, 0.99).Microseconds(), int(r.cpuEach()*1e9))
 	}
 	for _, r := range all {
-		if r.delivered < b.Listeners*b.Frames*99/100 {
+		if r.delivered < listeners*packets*99/100 {
 			b.Fatalf("%s lost too much for its figures to mean anything", r.name)
 		}
 	}
@@ -110,6 +128,13 @@ func cpuTime(pid int) (total time.Duration) {
 		total += ns
 	}
 	return total
+}
+
+// peakMB is the most memory that a process has had resident.
+func peakMB(pid int) (kB float64) {
+	_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "VmHWM:")
+	must(fmt.Sscan(rest, &kB))
+	return kB / 1024
 }
 
 // A socket is known to no poller, so a packet for it wakes nobody. The kernel

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"keyup/firmware/e2e/handset"
 	"keyup/media/sample"
@@ -121,12 +122,14 @@ func TestNonconformantFloorPacketsDoNoHarm(t *testing.T) {
 	}
 	undisturbed(t, func(n *testNode, medic *handset.Handset) {
 		audio, floor := medic.Peer()
-		for _, packet := range packets {
+		for i, packet := range packets {
 			for _, b := range [][]byte{packet, packet[:len(packet)-1], packet[:5]} {
 				must(medic.Floor.WriteToUDPAddrPort(b, floor))
 				must(medic.Audio.WriteToUDPAddrPort(b, audio))
 			}
-			n.Health()
+			if n.Health(); i >= 100 {
+				time.Sleep(40 * time.Millisecond) // within the quota
+			}
 		}
 		eventually(t, "the damaged ones are counted", func() bool { return n.Health().Dropped.FloorMalformed >= 2*uint64(len(packets)) })
 	})

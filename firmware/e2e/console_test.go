@@ -288,7 +288,7 @@ func TestPrometheusParserReadsTheMetrics(t *testing.T) {
 for m in read(sys.stdin.read()): print(m.name, m.type, len(m.samples))`)
 	parser.Stdin = strings.NewReader(text)
 	read := launch(t, parser).Exits(0)
-	if has(t, read, "keyup_calls gauge 1\n", "keyup_dropped counter 9\n"); strings.Contains(read, "unknown") {
+	if has(t, read, "keyup_calls gauge 1\n", "keyup_dropped counter 13\n"); strings.Contains(read, "unknown") {
 		t.Errorf("a metric has no type:\n%s", read)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"testing"
 
@@ -27,6 +28,8 @@ var (
 )
 
 func TestMain(m *testing.M) {
+	// With a thread for each, the kernel wakes a sound card ahead of other tests' sums. Go's scheduler would not.
+	runtime.GOMAXPROCS(32)
 	binaryDir = must(os.MkdirTemp("", "keyup"))
 	goleak.VerifyTestMain(m, goleak.Cleanup(func(status int) {
 		_ = os.RemoveAll(binaryDir)

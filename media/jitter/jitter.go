@@ -11,7 +11,7 @@ import (
 
 const (
 	firstDelay = 40 * time.Millisecond // until the network has shown what it needs
-	minDelay   = 10 * time.Millisecond
+	minDelay   = 20 * time.Millisecond
 	maxDelay   = 200 * time.Millisecond
 	decay      = 10 * time.Millisecond // for each burst with no late frame
 

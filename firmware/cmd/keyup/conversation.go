@@ -131,7 +131,9 @@ func (c *conversation) told(e client.Event) error {
 	case client.Granted:
 		c.talking = true
 	case client.Sent:
-		c.finished = c.For == 0
+		if c.For == 0 {
+			c.deadline = time.After(tailTime)
+		}
 	case client.Changed:
 		c.condition = *e.Condition
 		c.finished = c.finished || c.cancelling && !c.condition.Cancelling
@@ -153,6 +155,9 @@ func (c *conversation) loggedOn() {
 	}
 	c.start()
 }
+
+// tailTime keeps a BYE from overtaking the last frame, which goes by another port.
+const tailTime = 60 * time.Millisecond
 
 // start waits for the aliases, so that the first word is said as one.
 func (c *conversation) start() {
