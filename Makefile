@@ -5,6 +5,8 @@ DEBS := .ci/debs
 CODECS := libvo-amrwbenc-dev libopencore-amrwb-dev
 LINT_VERSION := v2.15.0
 LINT := $(CACHE)/golangci-lint-$(LINT_VERSION)/golangci-lint
+FUZZ_TIME ?= 2m
+SOAK_TIME ?= 30m
 PREFIX ?= /usr/local
 VERSION ?= $(or $(shell TZ=UTC git log -1 --date=format-local:%Y%m%d.%H%M%S --format=0.%cd+g%h 2>/dev/null),0)
 
@@ -17,7 +19,7 @@ export CGO_ENABLED := 1
 # For all builds alike, so that they share what Go has cached.
 export GOFLAGS += -trimpath
 
-.PHONY: build run test test-system lint bench arm image bundle deb install clean compiler board emulator
+.PHONY: build run test race fuzz soak test-system lint bench arm image bundle deb install clean compiler testers board emulator
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -28,10 +30,20 @@ build: compiler
 run: build
 	exec bin/keyup run --data run/data --plan docs/example-plan.yaml --board sim --listen 127.0.0.1 --radio-check run/heard $(RUN_FLAGS)
 
-# One package at a time: some tests play sound in real time.
-test: compiler
-	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign python3-prometheus-client sip-tester u-boot-tools xmlsec1
-	go test -race -p 1 ./...
+# Most tests of whole nodes wait for sound in real time, so many fit on a core.
+test: testers
+	go test -parallel 8 ./...
+
+# The detector makes the codec too slow to play several calls at once.
+race: testers
+	go test -race -p 1 -parallel 2 -timeout 25m ./...
+
+fuzz: compiler
+	.ci/fuzz $(FUZZ_TIME)
+
+soak: compiler
+	@$(DEBS) install iproute2
+	KEYUP_SOAK=$(SOAK_TIME) go test -tags system -count 1 -timeout 0 -v -run SystemASoak ./firmware/e2e
 
 test-system: arm emulator dist/keyup-rpi.img dist/keyup_amd64.deb $(CACHE)/chrony $(CACHE)/kamailio
 	@$(DEBS) install busybox chromium chromium-driver curl fonts-dejavu-core libnss3-tools minisign nftables qemu-user-static systemd tshark zbar-tools
@@ -66,6 +78,9 @@ clean:
 
 compiler:
 	@$(DEBS) install gcc libc6-dev $(CODECS)
+
+testers: compiler
+	@$(DEBS) install baresip-core curl fdisk libxml2-utils minisign python3-prometheus-client sip-tester u-boot-tools xmlsec1
 
 board:
 	@$(if $(filter $(BOARDS),$(BOARD)),:,echo "give BOARD=rpi or BOARD=qemu" >&2; exit 2)

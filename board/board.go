@@ -1,5 +1,5 @@
 // Package board maps roles, such as the PTT key, to a board's lines and sound
-// card. A board is a data file; docs/panel.md describes it.
+// card. A board is a data file; docs/hardware.md describes it.
 package board
 
 import (

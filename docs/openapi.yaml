@@ -6,7 +6,7 @@ info:
     Later releases may add members to objects, and kinds of entries. The texts of faults and errors
     are for people. HTTP and HTTPS share one port.
 
-    A route's x-ability says who may use it; console.md gives each role's abilities. Those routes
+    A route's x-ability says who may use it; security.md gives each role's abilities. Those routes
     take the cookie of /api/login, or Basic authentication, and either only by HTTPS or on loopback.
     They refuse with {"error": "the cause"} and these statuses, besides their own: 400 for a request
     that cannot be read, 401 without a log-in, 403 without the ability or from another origin's page,
@@ -470,7 +470,7 @@ paths:
         "401": {description: A challenge}
         "403": {description: "In the clear, or for another user"}
   /xcap/{selector}:
-    description: XCAP (RFC 4825). documents.md gives the paths and the rights.
+    description: XCAP (RFC 4825). api.md gives the paths and the rights.
     parameters:
       - name: selector
         in: path
@@ -587,7 +587,7 @@ components:
       properties:
         number: {type: integer, description: "Gives the order, since the clock may be wrong"}
         time: *time
-        kind: {type: string, description: incident-log.md lists them}
+        kind: {type: string, description: operator.md lists them}
         from: *party
         to: *party
         text: {type: string}

@@ -1,4 +1,4 @@
 // Package images is Keyup as firmware: what runs around the node on a flashed
 // card, and the tools that build cards, updates and Debian packages.
-// docs/image.md is the manual.
+// docs/hardware.md is the manual.
 package images

@@ -3,7 +3,7 @@
 // There are two bbolt files with the same content, and a change is written to
 // one and then to the other. At start both are checked, the newer good one
 // counts, and the other is rebuilt from it if need be. So damage to either file
-// loses no acknowledged write. docs/storage.md gives the format.
+// loses no acknowledged write. docs/architecture.md gives the format.
 package storage
 
 import (

@@ -14,7 +14,7 @@ import (
 // maxBackupSize is unpacked, and has room for the largest plan.
 const maxBackupSize = 128 << 20
 
-// A backup is JSON in gzip, whose checksum guards it. docs/storage.md has the format.
+// A backup is JSON in gzip, whose checksum guards it. docs/architecture.md has the format.
 type backup struct {
 	Format  int             `json:"keyup_backup"`
 	Records storage.Records `json:"records"`

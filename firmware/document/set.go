@@ -17,7 +17,7 @@ import (
 	"keyup/storage"
 )
 
-// The keys of the records. docs/storage.md describes their values.
+// The keys of the records. docs/architecture.md describes their values.
 const (
 	settingsKey = "settings"
 	serviceKey  = "service"

@@ -73,3 +73,17 @@ func TestEveryWarningOfTheTableIsProvokedByTheTestThatTheConformancePageNames(t 
 		}
 	}
 }
+
+func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
+	t.Parallel()
+	root := sample.Root(t)
+	for _, page := range append(must(filepath.Glob(root+"/docs/*.md")), root+"/README.md") {
+		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(string(must(os.ReadFile(page))), -1) {
+			text, err := os.ReadFile(filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page))))
+			headings := strings.NewReplacer(" ", "-", "'", "", ",", "").Replace(strings.ToLower(string(text)))
+			if err != nil || link[2] != "" && !strings.Contains(headings, "#-"+link[2]+"\n") {
+				t.Errorf("%s: %s leads nowhere", filepath.Base(page), link[0])
+			}
+		}
+	}
+}

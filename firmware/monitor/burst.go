@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"keyup/firmware/document"
@@ -25,7 +26,10 @@ func (m *Monitor) BurstStarted(call controlling.Parties, talker, alias string) (
 	tap, key, kept := m.newTap(set, call)
 	var length time.Duration // written before the burst ends
 	var speech take
-	keep, log := func(relay.Tapped) {}, func() {}
+	if g := set.Groups[call.Group]; g == nil || !g.Record {
+		speech.shared = &m.replayable
+	}
+	keep, log := func(relay.Tapped) {}, speech.done
 	if kept {
 		keep = speech.add
 	}
@@ -37,7 +41,8 @@ func (m *Monitor) BurstStarted(call controlling.Parties, talker, alias string) (
 			if alias != "" {
 				e.Text = "as " + Party(set, alias).Label()
 			}
-			m.log.AddBurst(e, speech.frames, set.Groups[to] != nil && set.Groups[to].Record)
+			m.log.AddBurst(e, speech.frames, speech.shared == nil)
+			speech.done()
 		}
 	}
 	m.mu.Lock()
@@ -90,13 +95,19 @@ func (m *Monitor) Feed(session, talker string) *transcode.Feed {
 	return nil
 }
 
+// maxReplayable is how many frames of all the bursts that are going on are kept just for replay:
+// about as much as the log keeps of those that are over.
+const maxReplayable = 60_000
+
 // maxLeap is how many frames a timestamp may be off and still be of the same stream.
 const maxLeap = 250
 
 // A take puts a burst's frames in the order spoken, and keeps its pauses.
 type take struct {
 	frames     []amrwb.Frame
-	ssrc, zero uint32 // the timestamp of frames[0]
+	ssrc, zero uint32        // the timestamp of frames[0]
+	shared     *atomic.Int64 // counts towards maxReplayable; nil for a recording
+	cut        bool
 }
 
 func (t *take) add(f relay.Tapped) {
@@ -105,11 +116,23 @@ func (t *take) add(f relay.Tapped) {
 		at = len(t.frames)
 		t.ssrc, t.zero = f.SSRC, f.Timestamp-uint32(at*amrwb.FrameSamples)
 	}
-	if at < 0 || at >= incident.MaxFrames {
+	if at < 0 || at >= incident.MaxFrames || t.cut {
 		return
+	}
+	if more := int64(at + 1 - len(t.frames)); t.shared != nil && more > 0 {
+		if t.cut = t.shared.Add(more) > maxReplayable; t.cut {
+			t.shared.Add(-more)
+			return
+		}
 	}
 	for len(t.frames) <= at {
 		t.frames = append(t.frames, amrwb.Frame{Type: amrwb.NoData})
 	}
 	t.frames[at] = f.Frame
+}
+
+func (t *take) done() {
+	if t.shared != nil {
+		t.shared.Add(-int64(len(t.frames)))
+	}
 }

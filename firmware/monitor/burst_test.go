@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"keyup/media/amrwb"
@@ -32,5 +33,24 @@ func TestATakeIsInTheOrderSpokenWhateverTheTimestampsDo(t *testing.T) {
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%s: %v, want %v", name, got, c.want)
 		}
+	}
+}
+
+func TestBurstsShareTheRoomForReplayAndARecordingNeedsNone(t *testing.T) {
+	var shared atomic.Int64
+	shared.Store(maxReplayable - 5)
+	first, second, recording := take{shared: &shared}, take{shared: &shared}, take{}
+	for i := range uint32(4) {
+		for _, speech := range []*take{&first, &second, &recording} {
+			speech.add(relay.Tapped{Timestamp: i * amrwb.FrameSamples})
+		}
+	}
+	if len(first.frames) != 3 || len(second.frames) != 2 || len(recording.frames) != 4 {
+		t.Errorf("they have %d, %d and %d frames", len(first.frames), len(second.frames), len(recording.frames))
+	}
+	first.done()
+	second.done()
+	if n := shared.Load(); n != maxReplayable-5 {
+		t.Errorf("%d frames are still counted", n)
 	}
 }

@@ -31,11 +31,12 @@ type Monitor struct {
 	// Keys must be set before a protected group's first call.
 	Keys func(*document.Group) *protect.Speech
 
-	log     *incident.Log
-	library *document.Library
-	edits   *loop.Loop // comparing documents takes time
-	feeding sync.WaitGroup
-	granted atomic.Uint64
+	log        *incident.Log
+	library    *document.Library
+	edits      *loop.Loop // comparing documents takes time
+	feeding    sync.WaitGroup
+	granted    atomic.Uint64
+	replayable atomic.Int64
 
 	mu     sync.Mutex
 	talks  map[string]*talk // by session

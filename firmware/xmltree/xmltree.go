@@ -256,7 +256,7 @@ func Indented(root *Element) []byte {
 	settings := etree.NewIndentSettings()
 	settings.Spaces, settings.PreserveLeafWhitespace = 2, true
 	root.IndentWithSettings(settings)
-	return Bytes(root)
+	return bytes.Clone(Bytes(root)) // it is kept, so without the buffer's spare room
 }
 
 // TakeContent empties an element, and returns what was between its tags.

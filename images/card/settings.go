@@ -17,7 +17,7 @@ import (
 // MaxSettingsSize is the limit for settings.yaml.
 const MaxSettingsSize = 64 << 10
 
-// Settings are the node's own. docs/image.md describes each key.
+// Settings are the node's own. docs/hardware.md describes each key.
 type Settings struct {
 	Network          network.Config
 	UpdateKeys       []minisign.PublicKey

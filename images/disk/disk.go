@@ -1,5 +1,5 @@
 // Package disk is the card that the image is on: its partitions, and the few
-// records outside them. docs/image.md gives the layout.
+// records outside them. docs/architecture.md gives the layout.
 package disk
 
 import (

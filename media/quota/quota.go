@@ -1,4 +1,4 @@
-// Package quota keeps one sender from taking what all need. docs/conformance.md has the rates.
+// Package quota keeps one sender from taking what all need. docs/security.md has the rates.
 package quota
 
 import (

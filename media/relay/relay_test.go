@@ -181,12 +181,12 @@ func TestATapThatNobodyReadsStopsNoListener(t *testing.T) {
 	s := stream(t, "127.0.0.1", false)
 	d, talker, listener, tap := newReader(s.relay), newParty(t, s, 96, 0), newParty(t, s, 96, 0), NewTap(false)
 	s.Publish([]*Leg{talker.Leg, listener.Leg}, Talker{talker.Leg, tap})
-	for range tenSeconds + 10 {
+	for range tapFrames + 10 {
 		talker.say(efficient96)
 		d.forward(s)
 		listener.hears(efficient96)
 	}
-	if n := len(slices.Collect(tap.Drain(nil))); n != tenSeconds {
+	if n := len(slices.Collect(tap.Drain(nil))); n != tapFrames {
 		t.Errorf("the tap holds %d frames", n)
 	}
 }

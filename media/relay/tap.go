@@ -15,13 +15,16 @@ type Tap struct {
 	sealed packets
 }
 
+// tapFrames is five seconds.
+const tapFrames = 256
+
 // NewTap returns one for a plain call, or for a protected one.
 func NewTap(protected bool) *Tap {
 	t := &Tap{}
 	if protected {
-		t.sealed.slots = make([]slot, tenSeconds/4)
+		t.sealed.slots = make([]slot, tapFrames/2)
 	} else {
-		t.ring.slots = make([]Tapped, tenSeconds)
+		t.ring.slots = make([]Tapped, tapFrames)
 	}
 	return t
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -33,9 +34,14 @@ type commands struct {
 	Inspect inspectCommand `cmd:"" help:"Show what a node understands of a plan, table, XML document, SIP message or capture."`
 }
 
+const gcPercent = 40
+
 func main() {
 	if os.Args[0] == system.InitName && os.Getpid() == 1 {
 		system.Init()
+	}
+	if os.Getenv("GOGC") == "" { // speech makes no garbage, so collecting sooner costs it nothing
+		debug.SetGCPercent(gcPercent)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	context.AfterFunc(ctx, stop)   // so that a second signal is final

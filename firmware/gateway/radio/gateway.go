@@ -1,5 +1,5 @@
 // Package radio patches a donor radio to a group. Like the panel, it is an
-// ordinary client of a node. docs/radio.md describes its behaviour.
+// ordinary client of a node. docs/hardware.md describes its behaviour.
 package radio
 
 import (
