@@ -30,9 +30,10 @@ build: compiler
 run: build
 	exec bin/keyup run --data run/data --plan docs/example-plan.yaml --board sim --listen 127.0.0.1 --radio-check run/heard $(RUN_FLAGS)
 
-# Most tests of whole nodes wait for sound in real time, so many fit on a core.
+# The tests of whole nodes play sound in real time: many fit on a core, but not beside the compiler.
 test: testers
-	go test -parallel 8 ./...
+	go test -p 4 -parallel 8 $$(go list ./... | grep -v /e2e$$)
+	go test -parallel 8 ./firmware/e2e
 
 # The detector makes the codec too slow to play several calls at once.
 race: testers

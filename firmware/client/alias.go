@@ -57,9 +57,10 @@ func (c *Client) aliasesChanged(notify *dialog.Message) {
 	}
 	e := Event{Kind: Aliased}
 	for _, each := range a.Activations {
-		if each.Status == mcptt.Activated {
+		switch each.Status {
+		case mcptt.Activated:
 			e.Aliases = append(e.Aliases, c.nameOf(each.Alias))
-		} else if each.Status == mcptt.TakeOverPossible {
+		case mcptt.TakeOverPossible:
 			e.Why = "somebody else is " + c.nameOf(each.Alias)
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
-
 	"time"
 
 	"keyup/media/sample"

@@ -142,8 +142,14 @@ func TestSystemAClientThatSendsFarTooMuchIsLimitedAndHarmsNoEmergency(t *testing
 			expect(t, upgrade(ladder, dialog, handset.Flag("emergency-ind", true)), "200")
 			ladder.Signalled(handset.Granted)
 			granted := time.Since(began)
-			for handset.Receive(medic.Audio, 20*time.Millisecond) != nil { // the rogue's
-			}
+			eventually(t, "the rogue's speech has ended", func() bool {
+				for range 1000 {
+					if handset.Receive(medic.Audio, 20*time.Millisecond) == nil {
+						return true
+					}
+				}
+				return false
+			})
 			for fill := range byte(50) {
 				carries(ladder, fill+1, medic)
 				time.Sleep(20 * time.Millisecond)

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"testing"
 
@@ -30,6 +31,8 @@ var (
 func TestMain(m *testing.M) {
 	// With a thread for each, the kernel wakes a sound card ahead of other tests' sums. Go's scheduler would not.
 	runtime.GOMAXPROCS(32)
+	debug.SetGCPercent(1000) // each collection stops all those threads, and every test's sound with them
+	debug.SetMemoryLimit(1 << 30)
 	binaryDir = must(os.MkdirTemp("", "keyup"))
 	goleak.VerifyTestMain(m, goleak.Cleanup(func(status int) {
 		_ = os.RemoveAll(binaryDir)

@@ -109,10 +109,13 @@ type param struct {
 }
 
 func wrapped(name, wrapper string, value *string) param { return param{name, wrapper, value, wrapper} }
-func wrappedFlag(name string, f *Flag) param            { return wrapped(name, asBoolean, (*string)(f)) }
-func bare(name string, value *string) param             { return param{name, plain, value, asString} }
-func bareFlag(name string, f *Flag) param               { return param{name, plain, (*string)(f), asBoolean} }
-func bareURI(name string, value *string) param          { return param{name, plain, value, asURI} }
+
+func wrappedFlag(name string, f *Flag) param { return wrapped(name, asBoolean, (*string)(f)) }
+
+func bare(name string, value *string) param { return param{name, plain, value, asString} }
+
+func bareFlag(name string, f *Flag) param      { return param{name, plain, (*string)(f), asBoolean} }
+func bareURI(name string, value *string) param { return param{name, plain, value, asURI} }
 
 // params lists the children of <mcptt-Params> in the schema's order.
 func (i *Info) params() []param {

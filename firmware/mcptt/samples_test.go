@@ -191,8 +191,12 @@ func TestDistancesAndAreas(t *testing.T) {
 		at      Position
 		outside float64
 	}{
-		{hook, Position{hundred / 2, -180 + hundred/2}, 0}, {hook, Position{2 * hundred, -180 + hundred/2}, 50}, {hook, Position{-hundred, 180}, 100},
-		{east, Position{0, hundred}, 0}, {east, Position{0, 3 * hundred}, 100}, {east, Position{0, -hundred}, 100},
+		{hook, Position{hundred / 2, -180 + hundred/2}, 0},
+		{hook, Position{2 * hundred, -180 + hundred/2}, 50},
+		{hook, Position{-hundred, 180}, 100},
+		{east, Position{0, hundred}, 0},
+		{east, Position{0, 3 * hundred}, 100},
+		{east, Position{0, -hundred}, 100},
 	} {
 		if got := c.area.Outside(&c.at); math.Abs(got-c.outside) > 0.1 {
 			t.Errorf("case %d: %.1f m outside", i, got)

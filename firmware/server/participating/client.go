@@ -140,3 +140,18 @@ func (c *client) leave() {
 	}
 	f.tidy(c.user)
 }
+
+// Keyed implements registrar.Listener. The client is let into the protected calls that are going on.
+func (f *Function) Keyed(b *registrar.Binding) {
+	if c := f.clients[b]; c != nil {
+		c.floorKey.Store(b.Key.Floor)
+		for _, id := range c.affiliated {
+			if f.documents.Protects(f.documents.Groups[id]) {
+				f.controlling.Affiliate(id, c)
+			}
+		}
+	}
+}
+
+// FloorKey implements controlling.Client.
+func (c *client) FloorKey() *protect.Control { return c.floorKey.Load() }

@@ -6,7 +6,6 @@ package participating
 
 import (
 	"log/slog"
-	"strings"
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/document"
@@ -141,76 +140,7 @@ func (f *Function) Users() (ids []string) {
 // FlowClosed implements dialog.Handler.
 func (f *Function) FlowClosed(flow dialog.Flow) { f.registrar.FlowClosed(flow) }
 
-// Request implements dialog.Handler.
-func (f *Function) Request(r *dialog.Request) {
-	if message := registrar.KeyIn(r); message != nil && f.documents.Domain != "" && !f.inTheClear(r) {
-		f.withKey(r, message)
-	} else {
-		f.refuse(r, f.serve(r, nil))
-	}
-}
-
-func (f *Function) refuse(r *dialog.Request, err error) {
-	if err != nil {
-		f.log.Debug("request refused", "method", r.Method, "from", r.Flow, "why", err)
-		r.Respond(mcptt.Response(err))
-	}
-}
-
-func (f *Function) serve(r *dialog.Request, key *keys.ClientKey) error {
-	switch {
-	case f.documents.Domain == "":
-		return mcptt.Refuse(503, "the node has no plan yet")
-	case f.inTheClear(r) && r.Method != "OPTIONS":
-		return needsTLS()
-	case r.Method == "REGISTER":
-		return f.registrar.Register(r, f.documents, key)
-	case r.Method == "PUBLISH":
-		if err := f.registrar.Authorise(r, f.documents, key); err != nil {
-			return err
-		}
-	}
-	b := f.registrar.Identify(r)
-	// Anyone may ask whether the node is there. Asking for the service as well
-	// tells a client whether it is still logged on.
-	if r.Method == "OPTIONS" && r.Part(mcptt.InfoType) != nil { // only a peer may ask about a user: 10.1.1.5.x
-		return &mcptt.Refusal{Status: 403}
-	} else if r.Method == "OPTIONS" && (b != nil || r.Header("P-Preferred-Service") == "") {
-		r.Respond(200, dialog.Content{})
-		return nil
-	}
-	switch {
-	case b == nil:
-		return mcptt.UnknownUser.Refusal()
-	case f.fromPhone(r, b):
-		return f.servePhone(r, b)
-	case !b.MCPTT:
-		f.admit(b)
-	}
-	return f.clients[b].serve(r)
-}
-
-func eventOf(r *dialog.Request) string {
-	return strings.ToLower(dialog.ParseValue(r.Header("Event")).Text)
-}
-
-func (c *client) serve(r *dialog.Request) error {
-	if r.Part(mcptt.LocationType) != nil {
-		defer c.moveTo(mcptt.PositionOf(r.Content)) // after any emergency that it came with
-	}
-	switch event := eventOf(r); r.Method {
-	case "INVITE":
-		return c.invite(r)
-	case "REFER":
-		return c.refer(r)
-	case "MESSAGE":
-		return c.message(r)
-	case "PUBLISH":
-		return c.publish(r, event)
-	case "SUBSCRIBE":
-		return c.subscribe(r, event)
-	}
-	return &mcptt.Refusal{Status: 405}
-}
+// Review logs off the devices whose passes have ended. It may be called from any goroutine.
+func (f *Function) Review() { f.loop.Post(f.registrar.Review) }
 
 func (f *Function) psi() string { return mcptt.PSI(f.documents.Domain) }
