@@ -11,7 +11,10 @@ import (
 	"net/netip"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -116,10 +119,20 @@ func (connection) Ref(int) int            { return 1 }
 func (connection) TryClose() (int, error) { return 1, nil }
 func (connection) Close() error           { return nil }
 
+// Dialer makes connections from the endpoint's address.
+func (e *Endpoint) Dialer() *net.Dialer {
+	return &net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(e.Addr().Addr(), 0)), Control: persist}
+}
+
+// persist has TCP repeat a lost segment six times before it backs off. Loss on the air is not
+// congestion, and a Mayday should not wait for it twice as long each time.
+func persist(_, _ string, socket syscall.RawConn) error {
+	return socket.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_THIN_LINEAR_TIMEOUTS, 1) })
+}
+
 // Dial opens a TCP flow, with TLS unless secure is nil. It blocks, so it must not be called on the loop.
 func (e *Endpoint) Dial(ctx context.Context, remote netip.AddrPort, secure *tls.Config) (Flow, error) {
-	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(e.Addr().Addr(), 0))}
-	conn, err := dialer.DialContext(ctx, "tcp", remote.String())
+	conn, err := e.Dialer().DialContext(ctx, "tcp", remote.String())
 	if err != nil {
 		return Flow{}, err
 	}
@@ -134,6 +147,9 @@ func (e *Endpoint) Dial(ctx context.Context, remote netip.AddrPort, secure *tls.
 }
 
 func (e *Endpoint) accept() {
+	if socket, err := e.listener.SyscallConn(); err == nil {
+		_ = persist("", "", socket) // which its connections inherit
+	}
 	for {
 		conn, err := e.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {

@@ -65,6 +65,7 @@ func TestSystemAPanelWorksThroughNATAndAfterItsAddressChanges(t *testing.T) {
 	}
 	near, far := acrossTheAir(t, rig.Air{}, `nft 'table ip nat { chain out { type nat hook postrouting priority 100; oifname mesh masquerade random; }; }'`)
 	chief, engine := near.station("chief", "fire"), far.station("engine", "fire")
+	near.station("medic", "fire") // with whom the call goes on meanwhile
 	raise(engine, board.EmergencyKey)
 	lamp(t, chief, board.AlarmLamp, true)
 	chief.Board.Tap(board.SilenceKey)
@@ -76,11 +77,8 @@ func TestSystemAPanelWorksThroughNATAndAfterItsAddressChanges(t *testing.T) {
 	rig.Shell(t, "ip -n v2 addr del 192.168.50.2/24 dev mesh; ip -n v2 addr add 192.168.50.9/24 dev mesh")
 	time.Sleep(moment) // for what is in the jitter buffer
 	played := engine.Panel.Status().Reception.Played
-	within(t, 20*time.Second, "speech is back", func() bool {
-		chief.Board.Hold(board.PTT, true)
-		return engine.Panel.Status().Reception.Played > played
-	})
-	if h := near.web().Health(); h.Clients != 2 || h.Emergencies != 1 {
+	within(t, 20*time.Second, "speech is back", func() bool { return engine.Panel.Status().Reception.Played > played })
+	if h := near.web().Health(); h.Clients != 3 || h.Emergencies != 1 {
 		t.Errorf("the node has %d clients and %d emergencies", h.Clients, h.Emergencies)
 	}
 }

@@ -169,10 +169,10 @@ func TestSystemWhatIsTooLargeOrTooDeepIsRefusedUnderTheCaps(t *testing.T) {
 	manyLines := h.SDP("")
 	manyLines.Text += strings.Repeat("m=video 0 RTP/AVP 0\r\n", 2000)
 	for want, items := range map[string][]any{
-		"deep":    {h.SDP(""), handset.Info(nested(8000))},
-		"DOCTYPE": {h.SDP(""), handset.Body{Type: handset.Info("").Type, Text: laughs}},
-		"parts":   slices.Repeat([]any{handset.Body{Type: "a/b"}}, 1500),
-		"media":   {manyLines, ofType("chat")},
+		"32 levels":   {h.SDP(""), handset.Info(nested(8000))},
+		"DOCTYPE":     {h.SDP(""), handset.Body{Type: handset.Info("").Type, Text: laughs}},
+		"parts":       slices.Repeat([]any{handset.Body{Type: "a/b"}}, 1500),
+		"16 m= lines": {manyLines, ofType("chat")},
 	} {
 		if m := h.Final(h.Invite("mcptt", items...)); m.Status() < 400 || !strings.Contains(m.Header("Warning"), want) {
 			t.Errorf("%s: got\n%s", want, m)
@@ -208,8 +208,9 @@ func TestSystemWhatIsTooLargeOrTooDeepIsRefusedUnderTheCaps(t *testing.T) {
 		"max depth":      "domain: " + strings.Repeat("[", 1_000_000),
 		"2000000 values": "domain: d\ngroups: [&g {id: g, members: [" + strings.Repeat("a,", 2000) + "]}" + strings.Repeat(",*g", 2000) + "]",
 		"50000 rows":     "ID,Name\n" + strings.Repeat("a,b\n", 1_000_000),
-		"256 columns":    "ID,Name" + strings.Repeat(",a", 3_000_000),
-		"deep":           "<group>" + nested(1_000_000) + "</group>",
+		"256 columns":    "ID,Name" + strings.Repeat(",a", 300),
+		"over 1 MB":      "ID,Name" + strings.Repeat(",", 8_000_000),
+		"32 levels":      "<group>" + nested(1_000_000) + "</group>",
 		"200000":         "<group>" + strings.Repeat("<a/>", 1_500_000) + "</group>",
 	} {
 		body, header := form("file", content)

@@ -16,6 +16,9 @@ import (
 // headRows is how far down a header is looked for while the separator is open.
 const headRows = 100
 
+// maxRowBytes bounds the cells that are made before they can be counted.
+const maxRowBytes = 1 << 20
+
 var separatorLine = regexp.MustCompile(`^"?sep=(.)"?\n`)
 
 func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string, err error) {
@@ -32,15 +35,17 @@ func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string,
 		separators, text = []rune(string(m[1])), text[len(m[0]):]
 	}
 	var best rune
-	bestScore := 0
+	bestScore, whyNot := 0, fmt.Errorf("%s: %w", name, ErrNoTable)
 	for _, separator := range separators {
-		head, _ := split(name, text, separator, headRows, true)
+		head, err := split(name, text, separator, headRows, true)
 		if score := o.Score(head); score > bestScore {
 			best, bestScore = separator, score
+		} else if errors.Is(err, errTooLarge) {
+			whyNot = err
 		}
 	}
 	if bestScore == 0 {
-		return nil, nil, fmt.Errorf("%s: %w", name, ErrNoTable)
+		return nil, nil, whyNot
 	}
 	// Leniency would let one open quote swallow rows, so it is only for a quote within a cell.
 	if sheet, err = split(name, text, best, 0, false); errors.Is(err, csv.ErrBareQuote) {
@@ -62,12 +67,17 @@ func readCSV(name string, data []byte, o Options) (sheet *Sheet, notes []string,
 // split stops after limit rows, unless that is zero. With an error it returns the
 // rows before it.
 func split(name string, text []byte, separator rune, limit int, lenient bool) (*Sheet, error) {
-	reader := csv.NewReader(bytes.NewReader(text))
+	row := &io.LimitedReader{R: bytes.NewReader(text)}
+	reader := csv.NewReader(row)
 	reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = separator, -1, true
 	reader.LazyQuotes, reader.TrimLeadingSpace = lenient, separator != '\t'
 	sheet, b, folded := &Sheet{Name: name}, budget{}, 0 // folded counts the line breaks within cells
 	for limit == 0 || len(sheet.Rows) < limit {
+		row.N = maxRowBytes
 		cells, err := reader.Read()
+		if row.N == 0 && !errors.Is(err, csv.ErrQuote) {
+			return sheet, fmt.Errorf("%s: a row is over 1 MB: %w", name, errTooLarge)
+		}
 		if errors.Is(err, io.EOF) {
 			break
 		}

@@ -54,6 +54,8 @@ func (s *Sheet) Errorf(row, column int, format string, args ...any) error {
 	return fmt.Errorf("%s: row %d, column %s: %s", s.Name, row, letters, fmt.Sprintf(format, args...))
 }
 
+var errTooLarge = fmt.Errorf("a table may have %d rows, %d columns and %d cells at most", MaxRows, MaxColumns, MaxCells)
+
 // A budget holds a file to the limits, however many sheets it has.
 type budget struct{ rows, cells int }
 
@@ -68,7 +70,7 @@ func (b *budget) add(s *Sheet, number int, cells []string) error {
 		return nil
 	}
 	if b.rows, b.cells = b.rows+1, b.cells+len(cells); b.rows > MaxRows || b.cells > MaxCells || len(cells) > MaxColumns {
-		return fmt.Errorf("%s: row %d: a table may have %d rows, %d columns and %d cells at most", s.Name, number, MaxRows, MaxColumns, MaxCells)
+		return fmt.Errorf("%s: row %d: %w", s.Name, number, errTooLarge)
 	}
 	s.Rows = append(s.Rows, Row{number, slices.Clone(cells)})
 	return nil

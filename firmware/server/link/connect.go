@@ -83,7 +83,8 @@ func (s *Links) keepDialling(ctx context.Context, domain string) {
 }
 
 func (s *Links) dial(ctx context.Context, p document.Peer, addr netip.AddrPort) error {
-	dialer := net.Dialer{Timeout: dialTime, LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(s.endpoint.Addr().Addr(), 0))}
+	dialer := s.endpoint.Dialer()
+	dialer.Timeout = dialTime
 	raw, err := dialer.DialContext(ctx, "tcp", addr.String())
 	if err != nil {
 		return fmt.Errorf("%v cannot be reached", addr)
