@@ -93,6 +93,13 @@ func holdOpen(t *testing.T, to netip.AddrPort, text string) {
 	}
 }
 
+// catchUp empties a socket that the rogue has filled, as a real handset would have done meanwhile.
+func catchUp(conn *net.UDPConn) {
+	for more := true; more; {
+		more = handset.Receive(conn, time.Millisecond) != nil
+	}
+}
+
 // The rogue is a member who has the floor of the very call, and ignores the revoke.
 func TestSystemAClientThatSendsFarTooMuchIsLimitedAndHarmsNoEmergency(t *testing.T) {
 	sip, web := func(d node.Dropped) uint64 { return d.SIPExcess }, func(d node.Dropped) uint64 { return d.HTTPExcess }
@@ -138,18 +145,12 @@ func TestSystemAClientThatSendsFarTooMuchIsLimitedAndHarmsNoEmergency(t *testing
 			c.begin(t, n.site, rogue)
 			eventually(t, "the rogue is limited", func() bool { return c.counter(n.web().Health().Dropped) > 0 })
 
+			catchUp(ladder.Floor)
 			began := time.Now()
 			expect(t, upgrade(ladder, dialog, handset.Flag("emergency-ind", true)), "200")
 			ladder.Signalled(handset.Granted)
 			granted := time.Since(began)
-			eventually(t, "the rogue's speech has ended", func() bool {
-				for range 1000 {
-					if handset.Receive(medic.Audio, 20*time.Millisecond) == nil {
-						return true
-					}
-				}
-				return false
-			})
+			catchUp(medic.Audio)
 			for fill := range byte(50) {
 				carries(ladder, fill+1, medic)
 				time.Sleep(20 * time.Millisecond)

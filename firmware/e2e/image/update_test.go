@@ -215,6 +215,7 @@ func TestSystemTwentyPowerCutsLoseNothing(t *testing.T) {
 	card, bundle := readyCard(t, "qemu", ours.setting()), ours.bundle("qemu", dist(t, "keyup-qemu.slot"))
 	plans, during := writer{file: writeFile(t, "")}, map[string]int{}
 	within := func(d time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(d)))) }
+	const updating = "plan writes and an update"
 	var clock time.Time
 	var updateTime time.Duration
 	var status int // of the last update
@@ -234,11 +235,16 @@ func TestSystemTwentyPowerCutsLoseNothing(t *testing.T) {
 		if status == 200 && h.System.Update != "on-trial" {
 			t.Fatalf("after cut %d, an update that was acknowledged is not tried: %+v", cut, h.System)
 		}
-		if clock, status = h.System.Time, 0; cut == 20 {
+		if clock, status = h.System.Time, 0; cut >= 20 && during[updating] >= 3 || cut == 30 {
 			break
 		}
 		var busy sync.WaitGroup
-		update := func() { status, _ = web.Admin(adminSecret, "update", "-T", bundle) }
+		update := func() {
+			began := time.Now()
+			if status, _ = web.Admin(adminSecret, "update", "-T", bundle); status == 200 {
+				updateTime = time.Since(began) // which varies with the machine's load
+			}
+		}
 		busy.Go(plans.run)
 		moment := "plan writes"
 		switch {
@@ -249,13 +255,12 @@ func TestSystemTwentyPowerCutsLoseNothing(t *testing.T) {
 			m.Says("the update is confirmed")
 			within(100 * time.Millisecond)
 		case updateTime == 0:
-			began := time.Now()
 			update()
-			updateTime = time.Since(began)
 		case cut%2 == 1:
-			moment = "plan writes and an update"
+			moment = updating
+			longest := updateTime
 			busy.Go(update)
-			within(updateTime)
+			within(longest)
 		default:
 			within(2 * time.Second)
 		}
@@ -266,7 +271,7 @@ func TestSystemTwentyPowerCutsLoseNothing(t *testing.T) {
 		}
 		during[moment]++
 	}
-	if t.Logf("cuts: %v; %d edits were acknowledged", during, plans.acknowledged); during["plan writes and an update"] < 3 || plans.acknowledged < 20 {
+	if t.Logf("cuts: %v; %d edits were acknowledged", during, plans.acknowledged); during[updating] < 3 || plans.acknowledged < 20 {
 		t.Error("that proves too little")
 	}
 	talk(t, "engine", "--for", "1ms").Exits(0)
