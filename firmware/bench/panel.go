@@ -73,14 +73,16 @@ func (b *bench) permitTone() {
 }
 
 // mouthToEar uses new panels for each round. Its first press sets a call up and meets jitter
-// buffers that have yet to learn, and by its third they have.
+// buffers that have yet to learn, and by its third they have. The codec blurs the start of any
+// speech, so in the second press the talker waits, and what is lost even then is taken off.
 func (b *bench) mouthToEar() {
 	const rounds, stations = 10, 4
 	sip := b.startNode(b.TempDir(), planOf(stations, 1, stations)).sip
 	phrase := radiocheck.Phrase()
 	speech := radiocheck.Speech(sound.Clip{Rate: phrase.Rate, Samples: phrase.Samples[:phrase.Rate]})
 	var delays [3][]time.Duration
-	clipped := time.Duration(0)
+	var clipped [3]time.Duration
+	said := [3]sound.Clip{speech, {Rate: speech.Rate, Samples: append(make([]int16, speech.Rate*3/10), speech.Samples...)}, speech}
 	for range rounds {
 		b.scope(func() {
 			crew := make([]*radiocheck.Station, stations)
@@ -88,9 +90,10 @@ func (b *bench) mouthToEar() {
 				crew[i] = b.station(sip, fmt.Sprint("u", i), document.PanelSettings{})
 			}
 			for press := range delays {
-				turn := must(crew[0].Talk(context.Background(), speech, crew[1:]...))
+				turn := must(crew[0].Talk(context.Background(), said[press], crew[1:]...))
 				for _, h := range turn.Heard {
-					delays[press], clipped = append(delays[press], h.MouthToEar), max(clipped, onset(h.Sound)-h.MouthToEar-onset(speech))
+					delays[press] = append(delays[press], h.MouthToEar)
+					clipped[press] = max(clipped[press], onset(h.Sound)-h.MouthToEar-onset(said[press]))
 					if h.Frames != turn.Frames {
 						b.Fatalf("%d of %d frames were heard", h.Frames, turn.Frames)
 					}
@@ -103,7 +106,9 @@ func (b *bench) mouthToEar() {
 		aim(fmt.Sprintf("mouth to ear in ms, press %d: the median", press+1), ms(quantile(delays[press], 0.5)), 80)
 		aim("  the worst", ms(slices.Max(delays[press])), 80)
 	}
-	aim("access delay: most ms lost of speech that starts with the press", math.Round(ms(clipped)), 0)
+	atOnce := max(clipped[0], clipped[2])
+	fmt.Printf("  the first word's start is late by at most %.1f ms if it comes with the press, and %.1f ms after a wait\n", ms(atOnce), ms(clipped[1]))
+	aim("access delay in whole ms", math.Round(max(0, ms(atOnce-clipped[1]))), 0)
 }
 
 // onset is when a sound first gets loud.

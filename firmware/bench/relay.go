@@ -22,6 +22,7 @@ const warmUp = 50 // packets
 type relay struct {
 	name      string
 	pid       int
+	oneThread bool // only the main one's CPU counts
 	talk      func(sequence int)
 	listeners []socket
 	signal    func(subtype byte) // of Keyup: the talker sends a floor message
@@ -91,7 +92,7 @@ func (b *bench) race(all ...*relay) {
 		for _, i := range rand.Perm(len(all)) {
 			r := all[i]
 			if r.collect(); sequence == warmUp {
-				r.delays, r.delivered, r.cpu = nil, 0, -cpuTime(r.pid)
+				r.delays, r.delivered, r.cpu = nil, 0, -r.cpuTime()
 			}
 			r.sent = time.Now()
 			r.talk(sequence)
@@ -109,7 +110,7 @@ func (b *bench) report(all []*relay, listeners, packets int) {
 	const row = "  %-16v %10v %12v %12v %18v\n"
 	fmt.Printf(row, "", "lost", "median µs", "99th µs", "CPU ns per packet")
 	for _, r := range all {
-		r.cpu += cpuTime(r.pid)
+		r.cpu += r.cpuTime()
 		fmt.Printf(row, r.name, listeners*packets-r.delivered, int(r.median()*1e6), quantile(r.delays, 0.99).Microseconds(), int(r.cpuEach()*1e9))
 	}
 	for _, r := range all {
@@ -119,9 +120,18 @@ func (b *bench) report(all []*relay, listeners, packets int) {
 	}
 }
 
+func (r *relay) cpuTime() time.Duration {
+	if r.oneThread {
+		return scheduled(fmt.Sprint("/proc/", r.pid))
+	}
+	return cpuTime(r.pid)
+}
+
 // cpuTime is that of all threads of a process.
-func cpuTime(pid int) (total time.Duration) {
-	for _, name := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))) {
+func cpuTime(pid int) time.Duration { return scheduled(fmt.Sprint("/proc/", pid, "/task/*")) }
+
+func scheduled(threads string) (total time.Duration) {
+	for _, name := range must(filepath.Glob(threads + "/schedstat")) {
 		var ns time.Duration
 		text, _ := os.ReadFile(name)
 		_, _ = fmt.Sscan(string(text), &ns)

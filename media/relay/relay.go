@@ -222,6 +222,9 @@ func (r *Relay) run() {
 	poller, _ := file.SyscallConn() // fails only for a nil file
 	reader := newReader(r)
 	var events [64]unix.EpollEvent
+	relief := make(chan struct{})
+	defer close(relief)
+	go relieve(relief)
 	_ = poller.Read(func(epoll uintptr) (stop bool) {
 		for {
 			n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&events)), uintptr(len(events)), 0, 0, 0)
@@ -230,6 +233,12 @@ func (r *Relay) run() {
 			}
 			if n == 0 {
 				return false
+			}
+			if n > 1 {
+				select {
+				case relief <- struct{}{}:
+				default:
+				}
 			}
 			// One packet from each ready call in turn: a flood on one starves no other.
 			for _, event := range events[:n] {
@@ -241,4 +250,12 @@ func (r *Relay) run() {
 			}
 		}
 	})
+}
+
+// relieve has another thread take over Go's poller, merely by being woken. The thread that waited
+// there now runs the relay, so a request for the floor would lie unread until a run of packets is over.
+func relieve(called <-chan struct{}) {
+	for open := true; open; {
+		_, open = <-called
+	}
 }
