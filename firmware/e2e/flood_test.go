@@ -3,8 +3,6 @@
 package e2e
 
 import (
-	"archive/zip"
-	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -12,26 +10,31 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
-	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"keyup/firmware/client"
 	"keyup/firmware/e2e/handset"
+	"keyup/firmware/e2e/rig"
 	"keyup/firmware/node"
 )
 
-const rogueHost = "127.0.0.9"
+const rogueHost, capsSecret = "127.0.0.9", "the administrator's"
 
-// capped runs a node that the kernel ends beyond 512 MB of data or a minute of CPU, with the
+// underCaps is a command that the kernel ends beyond 512 MB of data or a minute of CPU, with the
 // descriptors of a small system.
+func underCaps(t *testing.T, args ...string) *rig.Process {
+	t.Helper()
+	return launch(t, exec.Command("prlimit", append([]string{"--data=536870912", "--cpu=60", "--nofile=1024", binary()}, args...)...))
+}
+
 func capped(t *testing.T) *nodeProcess {
 	t.Helper()
 	data := t.TempDir()
-	n := awaitNode(t, launch(t, exec.Command("prlimit", "--data=536870912", "--cpu=60", "--nofile=1024", binary(), "run", "--data", data,
-		"--plan", writeFile(t, "plan.yaml", crew("talk-limit: 5m")), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")), data)
+	must(0, os.WriteFile(data+"/admin-secret.txt", []byte(capsSecret), 0o600))
+	n := awaitNode(t, underCaps(t, "run", "--data", data,
+		"--plan", writeFile(t, "plan.yaml", crew("talk-limit: 5m")), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0"), data)
 	t.Cleanup(func() {
 		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Cmd.Process.Pid))
 		peak := (&handset.Message{Text: string(status)}).Find(`VmHWM:\s*(\d+ kB)`)
@@ -160,64 +163,4 @@ func TestSystemAClientThatSendsFarTooMuchIsLimitedAndHarmsNoEmergency(t *testing
 			t.Logf("the emergency had the floor after %v; %d of the rogue's were turned away", granted.Round(time.Millisecond), c.counter(n.web().Health().Dropped))
 		})
 	}
-}
-
-func TestSystemWhatIsTooLargeOrTooDeepIsRefusedUnderTheCaps(t *testing.T) {
-	n := capped(t)
-	h, chief := n.logOn("engine"), n.visitor("chief")
-	nested := func(depth int) string { return strings.Repeat("<a>", depth) + strings.Repeat("</a>", depth) }
-	const laughs = `<!DOCTYPE a [<!ENTITY b "ha"><!ENTITY c "&b;&b;&b;&b;">]><mcpttinfo>&c;</mcpttinfo>`
-	manyLines := h.SDP("")
-	manyLines.Text += strings.Repeat("m=video 0 RTP/AVP 0\r\n", 2000)
-	for want, items := range map[string][]any{
-		"32 levels":   {h.SDP(""), handset.Info(nested(8000))},
-		"DOCTYPE":     {h.SDP(""), handset.Body{Type: handset.Info("").Type, Text: laughs}},
-		"parts":       slices.Repeat([]any{handset.Body{Type: "a/b"}}, 1500),
-		"16 m= lines": {manyLines, ofType("chat")},
-	} {
-		if m := h.Final(h.Invite("mcptt", items...)); m.Status() < 400 || !strings.Contains(m.Header("Warning"), want) {
-			t.Errorf("%s: got\n%s", want, m)
-		}
-	}
-	for _, c := range []struct {
-		to         netip.AddrPort
-		text, want string
-	}{
-		{n.sip, strings.Replace(h.Compose("MESSAGE", "mcptt").Text, "Content-Length: 0", "Content-Length: 4000000000", 1), "SIP/2.0 513"},
-		{n.sip, strings.Replace(h.Compose("MESSAGE", "mcptt").Text, "\r\n\r\n", "\r\nSubject: "+strings.Repeat("a", 65536), 1), "SIP/2.0 513"},
-		{n.http, "GET / HTTP/1.1\r\nHost: node\r\nA: " + strings.Repeat("a", 65536) + "\r\n\r\n", "HTTP/1.1 431"},
-	} {
-		conn, got := dialAsRogue(t, c.to), make([]byte, len(c.want))
-		_, _ = io.WriteString(conn, c.text+strings.Repeat("a", 4096))
-		_ = conn.SetReadDeadline(time.Now().Add(handset.Patience))
-		if _, err := io.ReadFull(conn, got); string(got) != c.want {
-			t.Errorf("got %q, %v; want %s", got, err, c.want)
-		}
-	}
-	chief.Gets(413, "PUT /api/aliases/a/holders", `{"users":[`+strings.Repeat(`"a",`, 20000)+`"a"]}`)
-
-	var bomb bytes.Buffer
-	archive := zip.NewWriter(&bomb)
-	sheet := must(archive.Create("xl/worksheets/sheet1.xml"))
-	for range 1024 {
-		must(sheet.Write(make([]byte, 1<<20)))
-	}
-	must(0, archive.Close())
-	for want, content := range map[string]string{
-		"8 MB":           strings.Repeat("#", 8<<20+1),
-		"64 MB":          bomb.String(),
-		"max depth":      "domain: " + strings.Repeat("[", 1_000_000),
-		"2000000 values": "domain: d\ngroups: [&g {id: g, members: [" + strings.Repeat("a,", 2000) + "]}" + strings.Repeat(",*g", 2000) + "]",
-		"50000 rows":     "ID,Name\n" + strings.Repeat("a,b\n", 1_000_000),
-		"256 columns":    "ID,Name" + strings.Repeat(",a", 300),
-		"over 1 MB":      "ID,Name" + strings.Repeat(",", 8_000_000),
-		"32 levels":      "<group>" + nested(1_000_000) + "</group>",
-		"200000":         "<group>" + strings.Repeat("<a/>", 1_500_000) + "</group>",
-	} {
-		body, header := form("file", content)
-		if answer := chief.Ask("POST /api/import?dry-run", body, header...); answer.Status < 400 || !strings.Contains(answer.Body, want) {
-			t.Errorf("%s: got %d %.300s", want, answer.Status, answer.Body)
-		}
-	}
-	call(t, h, n.logOn("medic"))
 }

@@ -38,3 +38,21 @@ func FuzzDocuments(f *testing.F) {
 	f.Add([]byte(set.Profiles["sip:chief@d.example"].Source))
 	importing(f)
 }
+
+// A backup brings records of any content.
+func FuzzStoredRecords(f *testing.F) {
+	set, _, _ := load(document.Empty(), "plan", strings.Replace(everything, "user: d\n", "user: d\n    secret: s\n", 1))
+	for key, value := range set.ChangeFrom(document.Empty()) {
+		f.Add(key, value)
+	}
+	f.Fuzz(func(t *testing.T, key string, value []byte) {
+		records := set.ChangeFrom(document.Empty())
+		records[key] = value
+		if restored, err := document.Load(records); err == nil && restored.Domain != "" && restored.Service != nil {
+			if _, err := document.Load(restored.ChangeFrom(document.Empty())); err != nil {
+				t.Fatalf("what is stored cannot be read: %v", err)
+			}
+			Of(restored).Marshal()
+		}
+	})
+}

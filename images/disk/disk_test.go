@@ -14,7 +14,7 @@ import (
 )
 
 // image has a table by sfdisk, with partitions of 1 MB.
-func image(t *testing.T, id string) (*Disk, error) {
+func image(t testing.TB, id string) (*Disk, error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "card")
 	table := exec.Command("sh", "-c", `truncate -s 32M "$0" && PATH=$PATH:/usr/sbin:/sbin sfdisk -q --no-tell-kernel "$0"`, path)
@@ -25,7 +25,7 @@ func image(t *testing.T, id string) (*Disk, error) {
 	return Open(path)
 }
 
-func ours(t *testing.T) *Disk {
+func ours(t testing.TB) *Disk {
 	t.Helper()
 	d, err := image(t, "0x4b455955")
 	if err != nil {
@@ -98,4 +98,17 @@ func TestAPartitionHasASuperblockOnlyWhenItIsWhole(t *testing.T) {
 			t.Fatalf("%+v: a neighbour was written", c)
 		}
 	}
+}
+
+func FuzzRecords(f *testing.F) {
+	d := ours(f)
+	f.Add("slot=b\x00trial=a\x00tries=2\x00needs=calls,sound\x00time=1800000000")
+	f.Fuzz(func(t *testing.T, text string) {
+		if d.store(record{confirmedRecord[0], trialRecord[0], timeRecord[0]}, text) != nil {
+			t.Skip("too long")
+		}
+		if boot := d.Boot(); boot.Confirmed != A && boot.Confirmed != B || boot.Trial == boot.Confirmed {
+			t.Errorf("at %v, the card would boot by %+v", d.TimeBound(), boot)
+		}
+	})
 }

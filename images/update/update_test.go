@@ -1,6 +1,7 @@
 package update
 
 import (
+	"archive/tar"
 	"bytes"
 	"errors"
 	"os"
@@ -22,12 +23,14 @@ const setUp = `PATH=$PATH:/usr/sbin:/sbin tool=$PWD/../tools/bundle; cd "$0"
 	yes system | head -c 100000 >slot; truncate -s 2M large
 	"$tool" rpi 1.2 slot ours good; "$tool" rpi 1.2 slot theirs stranger; "$tool" qemu 1.2 slot ours other; "$tool" rpi 1.2 large ours huge`
 
-func TestOnlyAWholeSignedBundleForThisBoardIsTried(t *testing.T) {
+// workshop has a card that runs slot A, and reads the files of setUp.
+func workshop(t testing.TB) (target Target, read func(name string) []byte) {
+	t.Helper()
 	dir := t.TempDir()
 	if said, err := exec.Command("sh", "-ec", setUp, dir).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, said)
 	}
-	read := func(name string) []byte {
+	read = func(name string) []byte {
 		content, _ := os.ReadFile(dir + "/" + name)
 		return content
 	}
@@ -36,8 +39,23 @@ func TestOnlyAWholeSignedBundleForThisBoardIsTried(t *testing.T) {
 	if err := errors.Join(err, badKey); err != nil {
 		t.Fatal(err)
 	}
-	defer card.Close()
-	target, good := Target{card, disk.A, "rpi", []minisign.PublicKey{{}, key}}, read("good")
+	t.Cleanup(card.Close)
+	return Target{card, disk.A, "rpi", []minisign.PublicKey{{}, key}}, read
+}
+
+func FuzzBundle(f *testing.F) {
+	target, read := workshop(f)
+	f.Add(read("good")[:4096])
+	f.Fuzz(func(t *testing.T, bundle []byte) {
+		if m, err := target.judge(tar.NewReader(bytes.NewReader(bundle))); err == nil && m.Version != "1.2" || err != nil && !errors.As(err, new(Refusal)) {
+			t.Errorf("%+v, %v", m, err)
+		}
+	})
+}
+
+func TestOnlyAWholeSignedBundleForThisBoardIsTried(t *testing.T) {
+	target, read := workshop(t)
+	card, good := target.Disk, read("good")
 	refuses := func(target Target, bundle []byte, why string) {
 		t.Helper()
 		if _, err := target.Install(bytes.NewReader(bundle), nil); !errors.As(err, new(Refusal)) || !strings.Contains(err.Error(), why) {
