@@ -13,6 +13,7 @@ import (
 	"math"
 	"net"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -100,9 +101,12 @@ func follow(ctx context.Context, from source, name string, read func(line string
 	return fmt.Errorf("%s has gone", name)
 }
 
-// sentence takes RMC and GGA, of any constellation. Many receivers put binary messages between them.
+// wanted is RMC and GGA, of any constellation. Many receivers put binary messages between them.
+// The library sees no other sentence, since it panics on some.
+var wanted = regexp.MustCompile(`\$[A-Z]{2}(RMC|GGA),[^$]*$`)
+
 func sentence(line string) (*Fix, bool) {
-	s, err := nmea.Parse(strings.TrimSpace(line[max(0, strings.LastIndexByte(line, '$')):]))
+	s, err := nmea.Parse(strings.TrimSpace(wanted.FindString(line)))
 	switch s := s.(type) {
 	case nmea.RMC:
 		if err == nil && s.Validity == nmea.ValidRMC {

@@ -82,6 +82,8 @@ func TestWhatIsNoReceiverIsNamed(t *testing.T) {
 
 func FuzzReports(f *testing.F) {
 	f.Add("GNRMC,120001.00,A,4736.372,N,12219.926,W,0.0,0.0,010126,,,A")
+	f.Add("ALC")
+	f.Add("GPGGA,120001.00,4736.372,N,12219.926,W,1,08,0.9,45.4,M,46.9,M,,")
 	f.Add(`{"class":"TPV","mode":3,"lat":45,"lon":-90}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		for _, read := range []func(string) (*Fix, bool){sentence, timePositionVelocity} {
