@@ -59,7 +59,7 @@ func (f Facts) MarshalJSON() ([]byte, error) {
 func (f Facts) String() string {
 	var b strings.Builder
 	f.write(&b, "")
-	return b.String()
+	return strings.ToValidUTF8(b.String(), "\ufffd")
 }
 
 func (f Facts) write(b *strings.Builder, indent string) {

@@ -10,6 +10,7 @@ import (
 
 func FuzzCapturesAndMessages(f *testing.F) {
 	sample.Seed(f, "captures/*.pcap", "sip/*.sip")
+	f.Add([]byte("SIP/2.0 403 No\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK1\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:\xff@b>\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\nContent-Length: 0\r\n\r\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		read := sipFile
 		if isCapture(data) {
