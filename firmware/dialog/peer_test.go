@@ -48,6 +48,14 @@ func withPeer(t *testing.T, test func(p *peer)) {
 		p.endpoint.Serve(p)
 		defer p.endpoint.Close()
 		test(p)
+		time.Sleep(70 * time.Second) // past all of a transaction's timers
+		p.do(func() {
+			for _, r := range p.endpoint.servers {
+				if r.Answered() {
+					t.Errorf("a %s with its %d is remembered for ever", r.Method, r.status)
+				}
+			}
+		})
 	})
 }
 

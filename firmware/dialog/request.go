@@ -56,8 +56,9 @@ func (r *Request) send(status int, c Content) []byte {
 	r.endpoint.guard.Seal(r.Flow, r.From.Text, c).appendTo(response)
 	sent := []byte(response.String())
 	_ = r.tx.Respond(response) // a closed flow is reported by Drop
-	// Answering these anew does no harm, so pings and strangers leave no state.
-	if r.Method == "OPTIONS" || status >= 400 && r.Method != "INVITE" && r.To.tag() == "" {
+	// Answering these anew does no harm, so pings and strangers leave no state. And sipgo
+	// starts no timer for a CANCEL, which would stay for ever.
+	if r.Method == "OPTIONS" || r.Method == "CANCEL" || status >= 400 && r.Method != "INVITE" && r.To.tag() == "" {
 		r.tx.Terminate()
 	}
 	return sent

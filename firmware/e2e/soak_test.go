@@ -186,6 +186,6 @@ func TestSystemASoakEndsWithTheGoroutinesDescriptorsAndMemoryThatItBeganWith(t *
 	}
 	if after.goroutines > before.goroutines || after.descriptors > before.descriptors || after.heapKB > before.heapKB+keptKB {
 		t.Error("something has leaked")
-		_ = pprof.Lookup("goroutine").WriteTo(t.Output(), 1)
+		_ = pprof.Lookup(map[bool]string{true: "goroutine", false: "heap"}[after.goroutines > before.goroutines]).WriteTo(t.Output(), 1)
 	}
 }
