@@ -58,7 +58,11 @@ func runs(t *testing.T, slot, update string) node.Health {
 }
 
 func spy(request string) string {
-	response, err := (&http.Client{Timeout: 2 * time.Second}).Get("http://192.0.2.1:7/" + request)
+	patience := 2 * time.Second // a request that the board's reset swallows is made again
+	if strings.HasPrefix(request, "read?") {
+		patience = 30 * time.Second
+	}
+	response, err := (&http.Client{Timeout: patience}).Get("http://192.0.2.1:7/" + request)
 	if err != nil {
 		return ""
 	}
