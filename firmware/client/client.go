@@ -35,6 +35,8 @@ type Config struct {
 	// Unattended is for a gateway that answers by itself. It runs no errands for other
 	// users, and takes only the plain kind of private call.
 	Unattended bool
+	// Recording says that what Hear gives goes to a file, and so can wait for late speech.
+	Recording bool
 	// Tune, if set, takes the place of Hear, for a client inside the node that has
 	// the speech by another way and so asks for none. It names the call and the user
 	// to play with any key, or neither, on the client's goroutine, and must not block.
@@ -118,6 +120,9 @@ func Start(config Config) (*Client, error) {
 	c := &Client{config: config, endpoint: endpoint, loop: endpoint.Loop(), id: uuid.New().URN(), regroups: map[string]bool{}}
 	c.keys, c.groupKeys = &keys{watched: map[string]bool{}}, map[string]*speechKey{}
 	c.aliases.wanted = config.Aliases
+	for i := range c.speaker.lanes {
+		c.speaker.lanes[i].buffer.Patient = config.Recording
+	}
 	endpoint.Guard(guard{c})
 	for _, name := range config.Groups {
 		c.groups = append(c.groups, &party{name: name})

@@ -17,7 +17,7 @@ const (
 
 	// MaxFrames bounds what is held, and so the delay: half a second.
 	MaxFrames = 25
-	// patience is how many frames are made up before a burst counts as over.
+	// patience is how many turns find nothing before a burst counts as over.
 	patience = 10
 	// echoTime is how long the stragglers of a finished burst are recognised.
 	echoTime = time.Second
@@ -34,6 +34,9 @@ type Stats struct {
 // The zero Buffer is ready for use.
 type Buffer struct {
 	Stats Stats
+	// Patient is for a recording, which has no clock to keep. It waits for a late frame
+	// without making one up, which would also put the decoder out of step.
+	Patient bool
 
 	delay    time.Duration
 	bursts   []*burst // the first is playing
@@ -48,7 +51,7 @@ type burst struct {
 	lastSeen time.Time
 	started  bool
 	ended    bool // the floor has moved on: an empty buffer is the end, not a loss
-	waited   int  // frames made up while the buffer was empty
+	waited   int  // turns that have passed while the buffer was empty
 	late     int  // how many of those turned out to be delay, not loss
 }
 
@@ -169,15 +172,19 @@ func (b *Buffer) Pull(now time.Time) (frame *amrwb.Frame, first bool) {
 	first, t.started = !t.started, true
 	if len(t.frames) == 0 {
 		// Late or lost? Keep the turn open: a late frame is then still heard.
-		t.waited++
+		if t.waited++; b.Patient {
+			return nil, false
+		}
 		return &amrwb.Frame{Type: amrwb.SpeechLost}, first
 	}
 	gap := t.distance(t.frames[0].timestamp)
 	covered := min(gap, t.waited)
+	t.late, t.waited = t.late+t.waited-covered, 0
+	if b.Patient {
+		covered = 0 // nothing has stood in for them yet
+	}
 	b.Stats.Lost += covered
-	t.late += t.waited - covered
 	t.next += uint32(covered * amrwb.FrameSamples)
-	t.waited = 0
 	if gap > covered {
 		b.Stats.Lost++
 		t.next += amrwb.FrameSamples

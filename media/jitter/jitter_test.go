@@ -61,6 +61,23 @@ func TestPlayout(t *testing.T) {
 	}
 }
 
+func TestAPatientBufferConcealsOnlyWhatIsLost(t *testing.T) {
+	for _, c := range []struct {
+		name, script, want string
+		stats              Stats
+	}{
+		{"a stall", "a - - - - bcdef ! - - - -", "..a..bcdef.", Stats{Played: 6}},
+		{"many lost", "a - - - - f g ! - - - -", "..a..~~~~fg.", Stats{Played: 3, Lost: 4}},
+		{"one lost in a stall", "a - - - - bde ! - - -", "..a..b~de.", Stats{Played: 4, Lost: 1}},
+		{"a talker who vanishes", "a" + strings.Repeat(" -", 14), "..a............", Stats{Played: 1}},
+	} {
+		b := Buffer{Patient: true}
+		if got := play(&b, c.script); got != c.want || b.Stats != c.stats || !b.Empty() {
+			t.Errorf("%s: heard %s %+v, want %s %+v", c.name, got, b.Stats, c.want, c.stats)
+		}
+	}
+}
+
 func TestDelayAdaptsBetweenBursts(t *testing.T) {
 	var b Buffer
 	play(&b, "a - - - - bc ! - -")

@@ -64,7 +64,7 @@ func (c *talkCommand) Run(ctx context.Context) (err error) {
 	defer talk.out.Close()
 
 	events := make(chan client.Event, 1024) // read every 20 ms at the least
-	config := client.Config{Login: login, Duplex: c.Duplex, Aliases: c.Alias, Log: log, Notify: func(e client.Event) {
+	config := client.Config{Login: login, Duplex: c.Duplex, Aliases: c.Alias, Recording: true, Log: log, Notify: func(e client.Event) {
 		select {
 		case events <- e:
 		default:
