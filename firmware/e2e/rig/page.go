@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -29,7 +28,6 @@ import (
 type Page struct {
 	t      T
 	socket *websocket.Conn
-	media  *net.UDPConn
 	peer   *webrtc.PeerConnection
 	track  *webrtc.TrackLocalStaticRTP
 	header rtp.Header
@@ -45,14 +43,17 @@ type Page struct {
 func (v *Visitor) OpenPage() *Page {
 	v.t.Helper()
 	p := v.OpenSocket()
-	p.media = must(net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.MustParseAddrPort("127.0.0.1:0"))))
+	media := &freezable{must(net.ListenPacket("udp4", "127.0.0.1:0")), p.frozen, make(chan struct{})}
 	quiet := &logging.DefaultLoggerFactory{Writer: io.Discard}
-	mux, settings := webrtc.NewICEUDPMux(quiet.NewLogger(""), p.media), webrtc.SettingEngine{LoggerFactory: quiet}
+	mux, settings := webrtc.NewICEUDPMux(quiet.NewLogger(""), media), webrtc.SettingEngine{LoggerFactory: quiet}
 	settings.SetICEUDPMux(mux)
 	settings.SetIncludeLoopbackCandidate(true)
 	settings.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
 	p.peer = must(webrtc.NewAPI(webrtc.WithSettingEngine(settings)).NewPeerConnection(webrtc.Configuration{}))
-	v.t.Cleanup(func() { _, _ = p.peer.Close(), mux.Close() })
+	v.t.Cleanup(func() {
+		close(media.ended)
+		_, _ = p.peer.Close(), mux.Close()
+	})
 	p.peer.OnTrack(func(track *webrtc.TrackRemote, _ *webrtc.RTPReceiver) {
 		for packet, _, err := track.ReadRTP(); err == nil; packet, _, err = track.ReadRTP() {
 			p.mu.Lock()
@@ -178,9 +179,22 @@ func (p *Page) Heard() sound.Clip {
 }
 
 // Freeze leaves both sockets open, and reads neither again.
-func (p *Page) Freeze() {
-	close(p.frozen)
-	check(p.media.SetReadDeadline(time.Now()))
+func (p *Page) Freeze() { close(p.frozen) }
+
+// A freezable socket holds its reader. A deadline would not: pion tries again at once, on a whole core.
+type freezable struct {
+	net.PacketConn
+	frozen, ended chan struct{}
+}
+
+func (f *freezable) ReadFrom(b []byte) (int, net.Addr, error) {
+	select {
+	case <-f.frozen:
+		<-f.ended
+		return 0, nil, net.ErrClosed
+	default:
+		return f.PacketConn.ReadFrom(b)
+	}
 }
 
 // Drop closes the WebSocket without a word.
