@@ -160,13 +160,16 @@ func TestTheSelfTest(t *testing.T) {
 		s.answers(200, "FAILED: the panel is in use", "self-test", "-X", "POST")
 		speech := radiocheck.Speech(sound.Clip{Rate: sound.SimRate, Samples: radiocheck.Phrase().Samples[:sound.SimRate]})
 		test.Says("speak now")
-		stop := s.Sim.Record(s.Sim.Say(speech.Samples))
+		played := sound.Clip{Rate: sound.SimRate} // without the gaps that a busy machine leaves
+		s.Sim.Listen(func(_ time.Time, samples []int16) { played.Samples = append(played.Samples, samples...) })
+		s.Sim.Say(speech.Samples)
 		for _, key := range []board.Role{board.PTT, board.GroupKey, board.EmergencyKey, board.PerilKey, board.SilenceKey} {
 			s.Sim.Tap(key)
 			test.Says("key " + string(key) + ": down\nkey " + string(key) + ": up")
 		}
 		test.Says("PASSED")
-		if share, h := radiocheck.Share(speech, stop()), s.Node.Health(); share < 0.9 || h.Calls+h.Emergencies != 0 {
+		s.Sim.Listen(nil)
+		if share, h := radiocheck.Share(speech, played), s.Node.Health(); share < 0.9 || h.Calls+h.Emergencies != 0 {
 			t.Errorf("%.2f of the speech came back; %+v", share, h)
 		}
 	})

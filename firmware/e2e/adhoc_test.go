@@ -9,7 +9,6 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/e2e/handset"
 	"keyup/firmware/mcptt"
-	"keyup/firmware/radiocheck"
 	"keyup/media/sample"
 )
 
@@ -138,9 +137,7 @@ func TestKeyupTalkGathersUsersOfTwoNodes(t *testing.T) {
 	far.Says("sip:engine@a.example is talking")
 	v.a.calls(0)
 	far.Interrupt()
-	if _, likeness := radiocheck.Compare(speech, readWAV(tape)); likeness < radiocheck.Alike {
-		t.Errorf("the recording's ends have a likeness of %.2f", likeness)
-	}
+	alike(t, "the recording", speech, readWAV(tape))
 
 	v.a.talk("ladder", "", "--criteria", "medic", "--play", said).Exits(0)
 	near.Next("ladder is talking")

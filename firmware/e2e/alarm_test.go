@@ -72,9 +72,7 @@ func (f fireground) mayday() {
 	f.alarmed()
 	stop := f.medic.Board.Record(f.vehicle.Board.Say(speech.Samples))
 	time.Sleep(speech.Duration() + moment)
-	if _, likeness := radiocheck.Compare(speech, stop()); likeness < radiocheck.Alike {
-		t.Fatalf("what the medic heard has a likeness of %.2f", likeness)
-	}
+	alike(t, "the medic", speech, stop())
 	lamp(t, f.vehicle, board.TransmitLamp, false) // the hot microphone's time is up
 	f.cancelled()
 	time.Sleep(600 * time.Millisecond) // for the cancel tone to end
@@ -202,9 +200,7 @@ func TestAnEmergencyOnAScannedGroupTakesTheSpeaker(t *testing.T) {
 	speech := words(time.Second)
 	stop := medic.Board.Record(engine.Board.Say(speech.Samples))
 	time.Sleep(speech.Duration() + moment)
-	if _, likeness := radiocheck.Compare(speech, stop()); likeness < radiocheck.Alike {
-		t.Fatalf("its words have a likeness of %.2f", likeness)
-	}
+	alike(t, "the medic", speech, stop())
 }
 
 func TestAPerilSoundsUntilSilencedAndOnlyACommanderEndsAnothers(t *testing.T) {

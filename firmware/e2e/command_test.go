@@ -8,13 +8,16 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
 	"keyup/firmware/node"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
+	"keyup/media/amrwb"
 	"keyup/media/sample"
 )
 
@@ -82,11 +85,29 @@ func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
 	talker.Exits(0)
 	listener.Exits(0)
 	listener.Says("heard " + talker.Says(`sent (\d+) frames`)[0] + " frames; 0 more")
-	if _, likeness := radiocheck.Compare(said, readWAV(tape)); likeness < radiocheck.Alike {
-		t.Fatalf("the recording's ends have a likeness of %.2f", likeness)
-	}
+	alike(t, "the recording", said, readWAV(tape))
 	if _, h := n.health(); h.Clients != 0 {
 		t.Errorf("%d clients did not log off", h.Clients)
+	}
+}
+
+func TestARecordingHasNoGapWhereSpeechWasOnlyLate(t *testing.T) {
+	t.Parallel()
+	n, tape := start(t, crew()), filepath.Join(t.TempDir(), "tape.wav")
+	listener := n.talk("medic", "fire", "--record", tape)
+	listener.Says("fire: ready")
+	talker := n.talk("engine", "fire", "--play", writeFile(t, "said.wav", string(words(time.Second).WAV())))
+	talker.Says("floor granted")
+	time.Sleep(100 * time.Millisecond)
+	talker.Signal(syscall.SIGSTOP)
+	time.Sleep(120 * time.Millisecond)
+	talker.Signal(syscall.SIGCONT)
+	frames := must(strconv.Atoi(talker.Says(`sent (\d+) frames`)[0]))
+	eventually(t, "all has been recorded", func() bool { return must(os.Stat(tape)).Size() > int64(2*frames*amrwb.FrameSamples) })
+	time.Sleep(moment)
+	listener.Interrupt()
+	if samples := len(readWAV(tape).Samples); samples != frames*amrwb.FrameSamples {
+		t.Errorf("%d frames were sent, and %d recorded", frames, samples/amrwb.FrameSamples)
 	}
 }
 

@@ -18,7 +18,6 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/e2e/rig"
 	"keyup/firmware/mcptt"
-	"keyup/firmware/radiocheck"
 	"keyup/hal/sound"
 )
 
@@ -155,9 +154,7 @@ func TestARecordedGroupPlaysAfterARestartAndAnotherOnlyUntilThen(t *testing.T) {
 	}
 	plays := func(group string) {
 		t.Helper()
-		if _, likeness := radiocheck.Compare(speech, must(sound.ParseWAV([]byte(chief.Gets(200, paths[group], "").Body)))); likeness < radiocheck.Alike {
-			t.Errorf("%s plays with a likeness of %.2f", group, likeness)
-		}
+		alike(t, "the replay of "+group, speech, must(sound.ParseWAV([]byte(chief.Gets(200, paths[group], "").Body))))
 	}
 	plays("staging")
 	n.Interrupt()

@@ -208,7 +208,7 @@ func (d *desk) hears(talker *radiocheck.Station) {
 	must(talker.Talk(d.t.Context(), speech))
 	time.Sleep(moment)
 	tape, headers := d.take()
-	deskAlike(d.t, "at the phone", speech, tape)
+	alike(d.t, "the phone", speech, tape)
 	for i, h := range headers[1:] {
 		if last := headers[i]; h.PayloadType != d.speech || h.SSRC != last.SSRC || h.SequenceNumber != last.SequenceNumber+1 ||
 			h.Timestamp != last.Timestamp+d.step && !h.Marker {
@@ -226,7 +226,7 @@ func (d *desk) hearsHolder(talker *radiocheck.Station) {
 	talker.Board.Say(speech.Samples)
 	time.Sleep(speech.Duration() + 3*moment) // it may have a backlog from its wait
 	tape, _ := d.take()
-	deskAlike(d.t, "at the phone", speech, tape)
+	alike(d.t, "the phone", speech, tape)
 }
 
 // say returns once the microphone has taken all of it.
@@ -260,18 +260,10 @@ func (d *desk) talks(listener *radiocheck.Station, key string) {
 	d.press(key)
 	lamp(d.t, listener, board.ReceiveLamp, false)
 	eventually(d.t, "all has been played", func() bool { return !listener.Panel.Status().Playing })
-	deskAlike(d.t, "in the group", speech, stop())
+	alike(d.t, "the group", speech, stop())
 }
 
 func deskTalker(t *testing.T, listener *radiocheck.Station, talker string) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("%s sees %q talk", listener.Name, talker), func() bool { return listener.Panel.Status().Talker == talker })
-}
-
-func deskAlike(t *testing.T, where string, said, heard sound.Clip) {
-	t.Helper()
-	_, likeness := radiocheck.Compare(said, heard)
-	if t.Logf("%s, the ends have a likeness of %.2f", where, likeness); likeness < radiocheck.Alike {
-		t.FailNow()
-	}
 }

@@ -103,8 +103,11 @@ func threeVehicles(t *testing.T, air rig.Air) {
 		listeners := slices.DeleteFunc(slices.Clone(among), func(s *radiocheck.Station) bool { return s == talker })
 		turn := must(talker.Talk(t.Context(), words(2*time.Second), listeners...))
 		for i, h := range turn.Heard {
-			if float64(h.Frames) < float64(turn.Frames)*(1-5*air.Loss) || air.Loss == 0 && h.Likeness < radiocheck.Alike {
-				t.Fatalf("%s heard %d of the %d frames of %s, with a likeness of %.2f", listeners[i].Name, h.Frames, turn.Frames, talker.Name, h.Likeness)
+			if float64(h.Frames) < float64(turn.Frames)*(1-5*air.Loss) {
+				t.Fatalf("%s heard %d of the %d frames of %s", listeners[i].Name, h.Frames, turn.Frames, talker.Name)
+			}
+			if air.Loss == 0 && h.Likeness < radiocheck.Alike {
+				misheard(t, "%s heard %s with a likeness of %.2f", listeners[i].Name, talker.Name, h.Likeness)
 			}
 		}
 	}

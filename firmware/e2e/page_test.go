@@ -10,8 +10,6 @@ import (
 
 	"keyup/board"
 	"keyup/firmware/e2e/rig"
-	"keyup/firmware/radiocheck"
-	"keyup/hal/sound"
 	"keyup/media/transcode"
 )
 
@@ -22,13 +20,6 @@ func (s site) page(user string) *rig.Page {
 	p.Shows(`"selected":"fire"`)
 	onBoard(s.t, s.visitor("chief"), `{"id":"`+user+`"}`)
 	return p
-}
-
-func alike(t *testing.T, who string, said, heard sound.Clip) {
-	t.Helper()
-	if _, likeness := radiocheck.Compare(said, heard); likeness < radiocheck.Alike {
-		t.Errorf("%s heard %v of %v, with a likeness of %.2f at the ends", who, heard.Duration(), said.Duration(), likeness)
-	}
 }
 
 func TestPagesAndAPanelHearEachOtherFromTheFirstWordToTheLast(t *testing.T) {

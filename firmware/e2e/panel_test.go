@@ -2,8 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"math"
-	"math/cmplx"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -15,7 +13,6 @@ import (
 	"keyup/firmware/client"
 	"keyup/firmware/document"
 	"keyup/firmware/e2e/handset"
-	"keyup/firmware/mcptt"
 	"keyup/firmware/panel"
 	"keyup/firmware/radiocheck"
 	"keyup/hal/gpio"
@@ -53,73 +50,6 @@ func lamp(t *testing.T, s *radiocheck.Station, role board.Role, want bool) {
 	})
 }
 
-// tones runs f, and lists the panel's pitches that sounded meanwhile.
-func tones(s *radiocheck.Station, f func()) []int {
-	stop := s.Board.Record(time.Now())
-	f()
-	time.Sleep(moment)
-	pitches := pitchesIn(stop())
-	if slices.Contains(pitches, tone.RefusalPitch) {
-		time.Sleep(2 * moment) // it is long, and must not run into what follows
-	}
-	return pitches
-}
-
-// level is the amplitude of one pitch in 20 ms.
-func level(samples []int16, rate, hertz int) float64 {
-	sum, turn := 0i, cmplx.Rect(1, 2*math.Pi*float64(hertz)/float64(rate))
-	for _, x := range samples {
-		sum = sum*turn + complex(float64(x), 0)
-	}
-	return 2 * cmplx.Abs(sum) / float64(rate/50)
-}
-
-func pitchesIn(clip sound.Clip) (pitches []int) {
-	for piece := range slices.Chunk(clip.Samples, clip.Rate/50) {
-		for _, hertz := range []int{tone.PermitPitch, tone.RefusalPitch, tone.QueuedPitch, tone.GroupPitch, tone.AlarmPitch, tone.PerilPitch, tone.PrivatePitch} {
-			if level(piece, clip.Rate, hertz) > 6000 {
-				pitches = append(pitches, hertz)
-			}
-		}
-	}
-	return slices.Compact(pitches)
-}
-
-func sounds(t *testing.T, s *radiocheck.Station, f func(), want ...int) {
-	t.Helper()
-	if got := tones(s, f); !slices.Equal(got, want) {
-		t.Fatalf("%s sounded %v Hz, want %v", s.Name, got, want)
-	}
-}
-
-// words is a short piece of the phrase that is loud at both ends.
-func words(length time.Duration) sound.Clip {
-	return radiocheck.Speech(sound.Clip{Rate: sound.SimRate, Samples: radiocheck.Phrase().Samples[:int(length.Seconds()*sound.SimRate)]})
-}
-
-// nameAt is what a listener calls a talker.
-func nameAt(listener, talker *radiocheck.Station) string {
-	return mcptt.Name(talker.Name, document.DomainOf(listener.Name))
-}
-
-// heardWhole has a station talk, and checks every frame and both ends at each listener.
-func heardWhole(t *testing.T, speech sound.Clip, talker *radiocheck.Station, listeners ...*radiocheck.Station) radiocheck.Turn {
-	t.Helper()
-	turn, err := talker.Talk(t.Context(), speech, listeners...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if spoken := int(speech.Duration() / amrwb.FrameDuration); turn.Frames < spoken {
-		t.Fatalf("%d frames were sent of the %d spoken", turn.Frames, spoken)
-	}
-	for i, h := range turn.Heard {
-		if h.Frames != turn.Frames || h.Likeness < radiocheck.Alike || h.Talker != nameAt(listeners[i], talker) {
-			t.Fatalf("%s heard %d of %d frames from %q, with a likeness of %.2f at the ends", listeners[i].Name, h.Frames, turn.Frames, h.Talker, h.Likeness)
-		}
-	}
-	return turn
-}
-
 func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
 	t.Parallel()
 	frames := must(amrwb.ReadFile(sample.Read(t, "audio/exoplayer-sample-wb.amr")))
@@ -136,26 +66,7 @@ func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
 	if strings.Count(said, "vehicle is talking") != 1 || !strings.Contains(said, fmt.Sprintf("heard %d frames; 0 more", turn.Frames)) {
 		t.Fatalf("want one burst of %d frames", turn.Frames)
 	}
-	if _, likeness := radiocheck.Compare(speech, readWAV(tape)); likeness < radiocheck.Alike {
-		t.Fatalf("the recording's ends have a likeness of %.2f", likeness)
-	}
-}
-
-// Without this, the tests that rely on Compare could not fail.
-func TestCompareNoticesAMissingEnd(t *testing.T) {
-	t.Parallel()
-	said := radiocheck.Phrase()
-	delayed := sound.Clip{Rate: said.Rate, Samples: append(make([]int16, said.Rate/10), said.Samples...)}
-	if lag, likeness := radiocheck.Compare(said, delayed); lag != 100*time.Millisecond || likeness < 0.99 {
-		t.Errorf("a copy 100 ms late: lag %v, likeness %.2f", lag, likeness)
-	}
-	for _, from := range []int{0, len(said.Samples) - said.Rate/5} {
-		cut := slices.Clone(said.Samples)
-		clear(cut[from:][:said.Rate/5])
-		if _, likeness := radiocheck.Compare(said, sound.Clip{Rate: said.Rate, Samples: cut}); likeness >= radiocheck.Alike {
-			t.Errorf("without the word at %d: likeness %.2f", from, likeness)
-		}
-	}
+	alike(t, "the recording", speech, readWAV(tape))
 }
 
 func TestTheFirstWordSurvivesASlowSetUp(t *testing.T) {

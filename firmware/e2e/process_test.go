@@ -34,7 +34,7 @@ func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000) // each collection stops all those threads, and every test's sound with them
 	debug.SetMemoryLimit(1 << 30)
 	binaryDir = must(os.MkdirTemp("", "keyup"))
-	goleak.VerifyTestMain(m, goleak.Cleanup(func(status int) {
+	goleak.VerifyTestMain(suite{m}, goleak.Cleanup(func(status int) {
 		_ = os.RemoveAll(binaryDir)
 		os.Exit(status)
 	}))

@@ -60,7 +60,7 @@ func whole(t *testing.T, where string, said, heard sound.Clip) {
 	t.Helper()
 	first, last := ends(said, heard)
 	if t.Logf("%s, the first word has a likeness of %.2f, and the last %.2f", where, first, last); min(first, last) < radiocheck.Alike {
-		t.FailNow()
+		misheard(t, "%s, a word is missing", where)
 	}
 }
 
@@ -119,7 +119,7 @@ func TestWithoutALeadInTheFirstWordIsLostUntilThePlanGivesOne(t *testing.T) {
 	radio, engine := n.radioReady(), n.station("engine", "staging")
 	first, last := ends(speech, transmitted(t, radio, engine, speech))
 	if t.Logf("the first word has a likeness of %.2f, and the last %.2f", first, last); first >= radiocheck.Alike || last < radiocheck.Alike {
-		t.FailNow()
+		misheard(t, "want the last word, and not the first")
 	}
 	n.replan(patched("group: fire"))
 	medic := n.station("medic", "fire")

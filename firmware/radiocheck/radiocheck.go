@@ -21,6 +21,9 @@ import (
 
 const maxCrew = 3
 
+// Attempts bounds how often something is said, if a Witness sees the machine stall each time.
+const Attempts = 3
+
 // phrase is "Radio check, one, two, three, four", spoken by eSpeak NG.
 //
 //go:embed phrase.amr
@@ -52,7 +55,7 @@ func Run(ctx context.Context, n *node.Node, dir string, out io.Writer) error {
 	tapes, speech := map[string][]int16{}, Phrase()
 	for i, talker := range stations {
 		listeners := slices.Delete(slices.Clone(stations), i, i+1)
-		turn, err := talker.Talk(ctx, speech, listeners...)
+		turn, err := talker.sayUntilClear(ctx, speech, listeners, out)
 		if err != nil {
 			return err
 		}
@@ -72,6 +75,23 @@ func Run(ctx context.Context, n *node.Node, dir string, out io.Writer) error {
 	}
 	fmt.Fprintf(out, "\nRadio check passed. What each one heard is in %s\n\n", dir)
 	return nil
+}
+
+// sayUntilClear is Talk, and again if every frame came but a stall of the machine marred the sound.
+func (s *Station) sayUntilClear(ctx context.Context, speech sound.Clip, listeners []*Station, out io.Writer) (Turn, error) {
+	witness := NewWitness()
+	defer witness.Close()
+	for attempt := 1; ; attempt++ {
+		began := time.Now()
+		turn, err := s.Talk(ctx, speech, listeners...)
+		lost := slices.ContainsFunc(turn.Heard, func(h Hearing) bool { return h.Frames != turn.Frames })
+		marred := slices.ContainsFunc(turn.Heard, func(h Hearing) bool { return h.Likeness < Alike })
+		stall := witness.Stall(began)
+		if err != nil || lost || !marred || stall == 0 || attempt == Attempts {
+			return turn, err
+		}
+		fmt.Fprintf(out, "This machine stalled for %s, so %s says it again.\n", inMilliseconds(stall), s.Name)
+	}
 }
 
 func inMilliseconds(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }
