@@ -63,6 +63,8 @@ func TestCallsComeAndGoOnPreEstablishedSessions(t *testing.T) {
 	if connect := ladder.Controlled(handset.Connect, 0); connect[2] != 4 {
 		t.Fatalf("the chat's Connect is %q", connect)
 	}
+	engine.Signal(handset.Request, "") // which the call takes after the leaving
+	engine.Signalled(handset.Granted)
 	engine.Speak(2)
 	medic.Hears(2)
 	silent(t, ladder.Handset)
