@@ -21,14 +21,12 @@ type talk struct {
 }
 
 // BurstStarted implements controlling.Observer.
-func (m *Monitor) BurstStarted(call controlling.Parties, talker, alias string) (*relay.Tap, func()) {
+func (m *Monitor) BurstStarted(call controlling.Parties, talker, alias string, urgent bool) (*relay.Tap, func()) {
 	began, set := time.Now(), m.library.Current()
 	tap, key, kept := m.newTap(set, call)
 	var length time.Duration // written before the burst ends
-	var speech take
-	if g := set.Groups[call.Group]; g == nil || !g.Record {
-		speech.shared = &m.replayable
-	}
+	recorded := set.Groups[call.Group] != nil && set.Groups[call.Group].Record
+	speech := m.newTake(recorded, urgent)
 	keep, log := func(relay.Tapped) {}, speech.done
 	if kept {
 		keep = speech.add
@@ -41,7 +39,7 @@ func (m *Monitor) BurstStarted(call controlling.Parties, talker, alias string) (
 			if alias != "" {
 				e.Text = "as " + Party(set, alias).Label()
 			}
-			m.log.AddBurst(e, speech.frames, speech.shared == nil)
+			m.log.AddBurst(e, speech.frames, recorded)
 			speech.done()
 		}
 	}
@@ -106,8 +104,16 @@ const maxLeap = 250
 type take struct {
 	frames     []amrwb.Frame
 	ssrc, zero uint32        // the timestamp of frames[0]
-	shared     *atomic.Int64 // counts towards maxReplayable; nil for a recording
+	shared     *atomic.Int64 // counts towards maxReplayable, unless it is nil
 	cut        bool
+}
+
+// newTake lets no amount of other talk cut a recording or a Mayday short.
+func (m *Monitor) newTake(recorded, urgent bool) *take {
+	if recorded || urgent {
+		return &take{}
+	}
+	return &take{shared: &m.replayable}
 }
 
 func (t *take) add(f relay.Tapped) {

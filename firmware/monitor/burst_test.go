@@ -2,7 +2,6 @@ package monitor
 
 import (
 	"slices"
-	"sync/atomic"
 	"testing"
 
 	"keyup/media/amrwb"
@@ -36,21 +35,22 @@ func TestATakeIsInTheOrderSpokenWhateverTheTimestampsDo(t *testing.T) {
 	}
 }
 
-func TestBurstsShareTheRoomForReplayAndARecordingNeedsNone(t *testing.T) {
-	var shared atomic.Int64
-	shared.Store(maxReplayable - 5)
-	first, second, recording := take{shared: &shared}, take{shared: &shared}, take{}
+func TestBurstsShareTheRoomForReplayAndARecordingOrAMaydayNeedsNone(t *testing.T) {
+	var m Monitor
+	m.replayable.Store(maxReplayable - 5)
+	takes := []*take{m.newTake(false, false), m.newTake(false, false), m.newTake(true, false), m.newTake(false, true)}
 	for i := range uint32(4) {
-		for _, speech := range []*take{&first, &second, &recording} {
+		for _, speech := range takes {
 			speech.add(relay.Tapped{Timestamp: i * amrwb.FrameSamples})
 		}
 	}
-	if len(first.frames) != 3 || len(second.frames) != 2 || len(recording.frames) != 4 {
-		t.Errorf("they have %d, %d and %d frames", len(first.frames), len(second.frames), len(recording.frames))
+	for i, want := range []int{3, 2, 4, 4} {
+		if got := len(takes[i].frames); got != want {
+			t.Errorf("take %d has %d frames, want %d", i, got, want)
+		}
+		takes[i].done()
 	}
-	first.done()
-	second.done()
-	if n := shared.Load(); n != maxReplayable-5 {
+	if n := m.replayable.Load(); n != maxReplayable-5 {
 		t.Errorf("%d frames are still counted", n)
 	}
 }

@@ -15,8 +15,9 @@ import (
 type Observer interface {
 	CallStarted(call Parties)
 	CallEnded(call Parties, why string)
-	// BurstStarted returns what takes a copy of the speech, and what ends the burst.
-	BurstStarted(call Parties, talker, alias string) (tap *relay.Tap, end func())
+	// BurstStarted returns what takes a copy of the speech, and what ends the burst. It is
+	// urgent if its talker is in peril or emergency.
+	BurstStarted(call Parties, talker, alias string, urgent bool) (tap *relay.Tap, end func())
 	// ConditionChanged has no user for what a timer, an edit or the start has done.
 	// A condition that is no group's has a private call's session for its group.
 	ConditionChanged(group string, old, now emergency.Condition, by string)
@@ -69,7 +70,7 @@ func (c *call) passBursts(talkers []*floor.Participant) {
 		if at := slices.IndexFunc(old, func(b burst) bool { return b.talker == p }); at >= 0 {
 			b = old[at]
 		} else if c.log.Debug("floor granted", "to", p.UserID); !c.patch {
-			b.tap, b.end = c.function.config.Observer.BurstStarted(c.parties(), p.UserID, p.Alias)
+			b.tap, b.end = c.function.config.Observer.BurstStarted(c.parties(), p.UserID, p.Alias, p.Rank > 0)
 		}
 		c.bursts = append(c.bursts, b)
 	}

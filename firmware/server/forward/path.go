@@ -113,7 +113,7 @@ func (p *path) tap(content []byte) {
 			continue
 		}
 		if p.stopBurst(); m.Type == floor.Taken {
-			p.burst, p.endBurst = p.observer.BurstStarted(p.parties, m.GrantedParty, m.Alias)
+			p.burst, p.endBurst = p.observer.BurstStarted(p.parties, m.GrantedParty, m.Alias, false) // the far node keeps its speech
 		}
 		p.publish()
 	}
