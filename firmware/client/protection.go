@@ -9,6 +9,7 @@ import (
 
 	"keyup/firmware/dialog"
 	"keyup/firmware/mcptt"
+	"keyup/media/jitter"
 	"keyup/media/mikey"
 	"keyup/media/protect"
 )
@@ -16,8 +17,8 @@ import (
 const (
 	// maxWatched is for one subscription.
 	maxWatched = 100
-	// maxHeld is the second of speech that is kept because it has overtaken its key.
-	maxHeld = 50
+	// maxHeld is the speech that is kept because it has overtaken its key: all that could be played.
+	maxHeld = jitter.MaxFrames
 )
 
 // A speechKey is a group's, which outlasts a log-on so that no speech can be played to us
