@@ -12,6 +12,7 @@ import (
 
 	"keyup/firmware/client"
 	"keyup/firmware/e2e/handset"
+	"keyup/firmware/e2e/rig"
 	"keyup/media/amrwb"
 )
 
@@ -90,7 +91,7 @@ func (b *bench) load() {
 	fmt.Printf("%d users in %d busy calls\n", busyCalls*busyMembers, busyCalls)
 	aim("packets lost", float64(lost), 0)
 	aim(fmt.Sprint("cores, over ", length), cpu.Seconds()/length.Seconds(), 0.5)
-	aim("resident MB, at the most", peakMB(n.pid), 96)
+	aim("resident MB, at the most", rig.PeakMB(b, n.pid), 96)
 	fmt.Printf("  floor request to grant, %d times: median %d µs; bare echo: median %d µs, 99th %d µs\n", requests,
 		quantile(grants, 0.5).Microseconds(), quantile(echo.delays, 0.5).Microseconds(), quantile(echo.delays, 0.99).Microseconds())
 	aim("its median, to the echo's", quantile(grants, 0.5).Seconds()/echo.median(), 2)
@@ -163,6 +164,6 @@ func (b *bench) comeback() {
 		}
 	}
 	fmt.Printf("%d clients return after a restart: half hear speech %.1f s after its start; the node took %.1f s of CPU and %.0f MB\n",
-		len(clients), quantile(heard, 0.5).Seconds(), cpuTime(n.pid).Seconds(), peakMB(n.pid))
+		len(clients), quantile(heard, 0.5).Seconds(), cpuTime(n.pid).Seconds(), rig.PeakMB(b, n.pid))
 	aim("seconds until all do", slices.Max(heard).Seconds(), 10)
 }

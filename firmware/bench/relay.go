@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -138,13 +137,6 @@ func scheduled(threads string) (total time.Duration) {
 		total += ns
 	}
 	return total
-}
-
-// peakMB is the most memory that a process has had resident.
-func peakMB(pid int) (kB float64) {
-	_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "VmHWM:")
-	must(fmt.Sscan(rest, &kB))
-	return kB / 1024
 }
 
 // A socket is known to no poller, so a packet for it wakes nobody. The kernel

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"keyup/firmware/e2e/rig"
 	"keyup/firmware/incident"
 )
 
@@ -17,8 +18,8 @@ type cost struct {
 	mb    []float64
 }
 
-func (c *cost) add(began time.Time, n node) {
-	c.times, c.mb = append(c.times, time.Since(began)), append(c.mb, peakMB(n.pid))
+func (c *cost) add(t rig.T, began time.Time, n node) {
+	c.times, c.mb = append(c.times, time.Since(began)), append(c.mb, rig.PeakMB(t, n.pid))
 }
 
 func (c *cost) seconds() float64 { return quantile(c.times, 0.5).Seconds() }
@@ -39,7 +40,7 @@ func (b *bench) plans() {
 		for size, factor := range []int{1, 10} {
 			plan, dir := planOf(factor*users, factor*groups, members), b.TempDir()
 			for _, c := range []*cost{&loads[size], &restarts[size]} {
-				b.scope(func() { c.add(time.Now(), b.startNode(dir, plan)) })
+				b.scope(func() { c.add(b, time.Now(), b.startNode(dir, plan)) })
 			}
 		}
 	}
@@ -68,7 +69,7 @@ func (b *bench) logs() {
 				if lines := strings.Count(n.web.LogIn(b, "u0", secret).Gets(200, "GET /api/log.csv", "").Body, "\n"); lines < factor*entries {
 					b.Fatalf("the log has only %d lines", lines)
 				}
-				exports[size].add(began, n)
+				exports[size].add(b, began, n)
 			})
 		}
 	}

@@ -4,7 +4,6 @@ package e2e
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -35,13 +34,7 @@ func capped(t *testing.T) *nodeProcess {
 	must(0, os.WriteFile(data+"/admin-secret.txt", []byte(capsSecret), 0o600))
 	n := awaitNode(t, underCaps(t, "run", "--data", data,
 		"--plan", writeFile(t, "plan.yaml", crew("talk-limit: 5m")), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0"), data)
-	t.Cleanup(func() {
-		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Cmd.Process.Pid))
-		peak := (&handset.Message{Text: string(status)}).Find(`VmHWM:\s*(\d+ kB)`)
-		if t.Logf("at its most, the node took %s", peak); peak == "" {
-			t.Error("the node has not lasted")
-		}
-	})
+	t.Cleanup(func() { t.Logf("at its most, the node took %.0f MB", rig.PeakMB(t, n.Cmd.Process.Pid)) })
 	return n
 }
 

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"errors"
 	"flag"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -66,6 +67,18 @@ func Launch(t T, cmd *exec.Cmd) *Process {
 		}
 	})
 	return p
+}
+
+// PeakMB is the most memory that a process has had resident. It must still be running.
+func PeakMB(t T, pid int) float64 {
+	t.Helper()
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kB float64
+	if _, err := fmt.Sscan(rest, &kB); err != nil {
+		t.Fatalf("process %d has not lasted", pid)
+	}
+	return kB / 1024
 }
 
 // Unpacked is a program of the Debian packages under root, which are not installed.
