@@ -55,7 +55,9 @@ func (s suite) Run() int {
 		if status := s.M.Run(); status != 0 || stalls.again == nil {
 			return status
 		}
-		fmt.Println("Again, after a stall:", stalls.again)
+		if fmt.Println("Again, after a stall:", stalls.again); rig.Inside() {
+			return rig.Stalled
+		}
 		if err := flag.Set("test.run", "^("+strings.Join(stalls.again, "|")+")$"); err != nil {
 			panic(err)
 		}
@@ -63,24 +65,37 @@ func (s suite) Run() int {
 	}
 }
 
-// Without this, a test of sound might never fail.
-func TestWrongSoundFailsTheSuiteUnlessARunAfterAStallIsRight(t *testing.T) {
-	t.Parallel()
-	const variable = "KEYUP_WRONG_RUNS"
-	if wrong, err := strconv.Atoi(os.Getenv(variable)); err == nil {
-		if t.Logf("attempt %d", stalls.attempt); stalls.attempt <= wrong {
-			began := time.Now()
-			rig.Shell(t, `kill -STOP $1; sleep 0.1; kill -CONT $1`, strconv.Itoa(os.Getpid()))
-			eventually(t, "the stall is seen", func() bool { return stalls.witness.Stall(began) > 0 })
-			alike(t, "a deaf listener", words(moment), sound.Clip{Rate: sound.SimRate})
+// stallAndMishear is what a test does on a bad day.
+func stallAndMishear(t *testing.T) {
+	t.Helper()
+	began := time.Now()
+	rig.Shell(t, `kill -STOP $1; sleep 0.1; kill -CONT $1`, strconv.Itoa(os.Getpid()))
+	eventually(t, "the stall is seen", func() bool { return stalls.witness.Stall(began) > 0 })
+	alike(t, "a deaf listener", words(moment), sound.Clip{Rate: sound.SimRate})
+}
+
+// judged runs the test as a suite of its own, whose first runs have wrong sound. prepare says whether to go on.
+func judged(t *testing.T, prepare func() bool) {
+	t.Helper()
+	const wrongRuns, tally = "KEYUP_WRONG_RUNS", "KEYUP_TALLY"
+	if wrong, err := strconv.Atoi(os.Getenv(wrongRuns)); err == nil {
+		if prepare() && len(rig.Shell(t, `printf . >>"$1"; cat "$1"`, os.Getenv(tally))) <= wrong {
+			stallAndMishear(t)
 		}
 		return
 	}
-	for _, c := range []struct{ wrong, attempts, status int }{{0, 1, 0}, {2, 3, 0}, {3, 3, 1}} {
-		again := exec.Command(os.Args[0], "-test.v", "-test.run", "^"+t.Name()+"$")
-		again.Env = append(os.Environ(), fmt.Sprint(variable, "=", c.wrong))
-		if said := launch(t, again).Exits(c.status); strings.Count(said, "attempt ") != c.attempts {
-			t.Errorf("with %d wrong, want %d attempts", c.wrong, c.attempts)
+	for _, c := range []struct{ wrong, runs, status int }{{0, 1, 0}, {2, 3, 0}, {3, 3, 1}} {
+		again, path := exec.Command(os.Args[0], "-test.run", "^"+t.Name()+"$"), writeFile(t, "runs", "")
+		again.Env = append(os.Environ(), fmt.Sprint(wrongRuns, "=", c.wrong), tally+"="+path)
+		launch(t, again).Exits(c.status)
+		if runs := len(must(os.ReadFile(path))); runs != c.runs {
+			t.Errorf("with %d wrong, there were %d runs, want %d", c.wrong, runs, c.runs)
 		}
 	}
+}
+
+// Without this, a test of sound might never fail.
+func TestWrongSoundFailsTheSuiteUnlessARunAfterAStallIsRight(t *testing.T) {
+	t.Parallel()
+	judged(t, func() bool { return true })
 }

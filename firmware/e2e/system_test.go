@@ -111,3 +111,13 @@ func TestSystemCallsGoOnWhenTheDiskFillsUp(t *testing.T) {
 	}
 	brokenDisk(t, n, func() { _ = os.Remove(disk + "/filler") })
 }
+
+func TestSystemARunAfterAStallHasFreshNamespaces(t *testing.T) {
+	judged(t, func() bool {
+		inside := rig.Alone(t)
+		if inside {
+			rig.Shell(t, "ip address add 192.0.2.1/32 dev lo") // which fails the second time
+		}
+		return inside
+	})
+}

@@ -5,7 +5,6 @@ package rig
 import (
 	"bytes"
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -197,44 +196,6 @@ func await(t T, limit time.Duration, what string, done func() bool) {
 			t.Fatalf("never: %s", what)
 		}
 	}
-}
-
-const isolatedMark = "KEYUP_ISOLATED"
-
-// Isolated runs this program again, with args, in network and mount namespaces of its
-// own, and reports whether this is that run. There it is root, and nothing that it
-// sends can leave. Elsewhere it returns what that run has printed.
-func Isolated(t T, args ...string) (inside bool, said string) {
-	t.Helper()
-	if os.Getenv(isolatedMark) != "" {
-		Shell(t, "ip link set lo up")
-		return true, ""
-	}
-	again := exec.Command(os.Args[0], args...)
-	again.Env = append(os.Environ(), isolatedMark+"=1", "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
-	again.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS}
-	if os.Geteuid() != 0 {
-		again.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
-		again.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
-		again.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
-	}
-	p := Launch(t, again)
-	p.Wait()
-	return false, p.Exits(0)
-}
-
-// A Test can be run again by its name.
-type Test interface {
-	T
-	Name() string
-}
-
-// Alone is Isolated for one test.
-func Alone(t Test) bool {
-	t.Helper()
-	inside, said := Isolated(t, "-test.run", "^"+t.Name()+"$", "-test.v", "-test.timeout", flag.Lookup("test.timeout").Value.String())
-	t.Logf("%s", said)
-	return inside
 }
 
 func must[V any](v V, err error) V {
