@@ -115,7 +115,7 @@ func TestANodeStartsAndCarriesCallsOnADiskThatTakesNothing(t *testing.T) {
 	t.Parallel()
 	data := t.TempDir()
 	n := awaitNode(t, launch(t, exec.Command("sh", "-c", `ulimit -S -f 0 && exec "$@"`, "sh", binary(), "run", "--data", data,
-		"--plan", writeFile(t, "plan.yaml", crew()), "--listen", "127.0.0.1", "--sip-port", "0", "--http-port", "0")), data)
+		"--plan", writeFile(t, "plan.yaml", crew()), "--listen", "127.0.0.1", "--sip-port", sparePort(), "--http-port", sparePort())), data)
 	brokenDisk(t, n, func() {
 		if err := unix.Prlimit(n.Cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 1 << 30, Max: 1 << 30}, nil); err != nil {
 			t.Fatal(err)
