@@ -13,6 +13,7 @@ import (
 	"github.com/pion/rtp"
 
 	"keyup/media/amrwb"
+	"keyup/media/jitter"
 	"keyup/media/relay"
 	"keyup/media/tone"
 	"keyup/media/udp"
@@ -117,8 +118,9 @@ func TestNoiseForPacketsStopsNothing(t *testing.T) {
 	}
 }
 
-// talk sends speech through a real relay into a tap, as fast as it is spoken.
-func talk(t *testing.T, tap *relay.Tap, frames []amrwb.PCM) {
+// talk sends speech through a real relay into a tap. It keeps well ahead of what a listener
+// has been played, so that a busy machine leaves no gap.
+func talk(t *testing.T, tap *relay.Tap, frames []amrwb.PCM, heard *Listener) {
 	t.Helper()
 	ip := netip.MustParseAddr("127.0.0.1")
 	r, err := relay.Start(ip)
@@ -131,12 +133,16 @@ func talk(t *testing.T, tap *relay.Tap, frames []amrwb.PCM) {
 	defer conn.Close()
 	leg := &relay.Leg{Addr: udp.AddrPort(conn.LocalAddr()), Formats: []amrwb.Format{{PayloadType: 96}}}
 	stream.Publish([]*relay.Leg{leg}, relay.Talker{Leg: leg, Tap: tap})
-	e := amrwb.NewEncoder()
+	e, deadline := amrwb.NewEncoder(), time.Now().Add(time.Minute)
 	for i := range frames {
+		for ; i-len(heard.packets) > jitter.MaxFrames-5; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatalf("%d frames were sent, and %d played", i, len(heard.packets))
+			}
+		}
 		header, _ := (&rtp.Header{Version: 2, PayloadType: 96, Timestamp: uint32(i * amrwb.FrameSamples)}).Marshal()
 		payload := amrwb.Payload{ModeRequest: amrwb.NoModeRequest, Frames: []amrwb.Frame{e.Encode(&frames[i], amrwb.BestMode)}}
 		_, _ = conn.Write(payload.Append(header, amrwb.BandwidthEfficient))
-		time.Sleep(amrwb.FrameDuration)
 	}
 	r.Await()
 }
@@ -155,7 +161,7 @@ func TestOneConversionServesAllAndAStalledListenerStopsNone(t *testing.T) {
 		f.Run()
 		kept <- n
 	}()
-	talk(t, tap, whistle(frames))
+	talk(t, tap, whistle(frames), listeners[0])
 	end()
 	if n := <-kept; n != frames || len(stalled.packets) != queueLength {
 		t.Errorf("%d of %d frames were passed on, and %d wait for the stalled listener", n, frames, len(stalled.packets))
