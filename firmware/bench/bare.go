@@ -11,12 +11,14 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"keyup/firmware/e2e/rig"
 )
 
 const bareName = "keyup-bench-bare"
 
 func (b *bench) startBare(r *relay) {
-	port, talker := freePort(), b.newSocket()
+	port, talker := rig.FreePort(), b.newSocket()
 	cmd := exec.Command(must(os.Executable()), fmt.Sprint(port))
 	cmd.Args[0], cmd.Env = bareName, []string{"GODEBUG=asyncpreemptoff=1"}
 	for _, l := range r.listeners {

@@ -122,7 +122,7 @@ func (b *bench) setUp() {
 // comeback kills the node under our own clients. In each group one presses as soon as it can,
 // and speaks until the others have all heard.
 func (b *bench) comeback() {
-	dir, plan, port := b.TempDir(), planOf(busyCalls*busyMembers, busyCalls, busyMembers), fmt.Sprint(freePort())
+	dir, plan, port := b.TempDir(), planOf(busyCalls*busyMembers, busyCalls, busyMembers), fmt.Sprint(rig.FreePort())
 	start := func() node { return b.startNodeAt("127.0.0.1", dir, plan, "--sip-port", port) }
 	n := start()
 	clients, ready := make([]*client.Client, busyCalls*busyMembers), make([]atomic.Bool, busyCalls*busyMembers)

@@ -11,6 +11,8 @@ import (
 	"os"
 	"slices"
 	"time"
+
+	"keyup/firmware/e2e/rig"
 )
 
 // The messages of Mumble's control connection, and of its UDP.
@@ -26,7 +28,7 @@ const (
 
 // startMumble puts everybody in one channel. Mumble encrypts for each listener.
 func (b *bench) startMumble(r *relay) {
-	dir, port := b.TempDir(), freePort()
+	dir, port := b.TempDir(), rig.FreePort()
 	settings := fmt.Sprintf("database=%s/db\nlogfile=%[1]s/log\nhost=127.0.0.1\nport=%d\nusers=2000\ntimeout=3600\n"+
 		"autobanAttempts=0\nbonjour=false\nsendversion=false\nice=\ndbus=\n", dir, port)
 	check(os.WriteFile(dir+"/ini", []byte(settings), 0o600))

@@ -4,15 +4,12 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"keyup/media/udp"
 )
 
 const warmUp = 50 // packets
@@ -178,16 +175,4 @@ func rtpPacket(payloadType byte, sequence, samples int) []byte {
 	packet := binary.BigEndian.AppendUint16([]byte{0x80, payloadType}, uint16(sequence))
 	packet = append(binary.BigEndian.AppendUint32(packet, uint32(sequence*samples)), 1, 2, 3, 4, 0xf0, 0x44)
 	return append(packet, make([]byte, 60)...)
-}
-
-// freePort is free for both UDP and TCP.
-func freePort() int {
-	for {
-		datagrams := must(net.ListenPacket("udp", "127.0.0.1:0"))
-		streams, err := net.Listen("tcp", datagrams.LocalAddr().String())
-		if check(datagrams.Close()); err == nil {
-			check(streams.Close())
-			return int(udp.AddrPort(streams.Addr()).Port())
-		}
-	}
 }

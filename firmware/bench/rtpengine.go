@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"keyup/firmware/e2e/rig"
 )
 
 // peer prepares a program that was unpacked and not installed.
@@ -24,7 +26,7 @@ func (b *bench) peer(path string, args ...string) *exec.Cmd {
 
 // startRTPEngine has one publisher and its subscribers, in user space, with plain RTP.
 func (b *bench) startRTPEngine(r *relay) {
-	control := fmt.Sprint("127.0.0.1:", freePort())
+	control := fmt.Sprint("127.0.0.1:", rig.FreePort())
 	cmd := b.peer("usr/bin/rtpengine", "-f", "-E", "--config-file=none", "--table=-1", "--interface=127.0.0.1",
 		"--listen-ng="+control, "--port-min=20000", "--port-max=30000", "--log-level=3")
 	cmd.Stderr = os.Stderr

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keyup/firmware/e2e/handset"
+	"keyup/firmware/e2e/rig"
 	"keyup/media/sample"
 )
 
@@ -115,7 +117,7 @@ func TestANodeStartsAndCarriesCallsOnADiskThatTakesNothing(t *testing.T) {
 	t.Parallel()
 	data := t.TempDir()
 	n := awaitNode(t, launch(t, exec.Command("sh", "-c", `ulimit -S -f 0 && exec "$@"`, "sh", binary(), "run", "--data", data,
-		"--plan", writeFile(t, "plan.yaml", crew()), "--listen", "127.0.0.1", "--sip-port", sparePort(), "--http-port", sparePort())), data)
+		"--plan", writeFile(t, "plan.yaml", crew()), "--listen", "127.0.0.1", "--sip-port", fmt.Sprint(rig.FreePort()), "--http-port", fmt.Sprint(rig.FreePort()))), data)
 	brokenDisk(t, n, func() {
 		if err := unix.Prlimit(n.Cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 1 << 30, Max: 1 << 30}, nil); err != nil {
 			t.Fatal(err)

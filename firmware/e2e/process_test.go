@@ -2,17 +2,13 @@ package e2e
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
-	"strconv"
 	"sync"
-	"sync/atomic"
-	"syscall"
 	"testing"
 
 	"keyup/firmware/e2e/rig"
@@ -68,27 +64,6 @@ func writeFile(t *testing.T, name, content string) string {
 
 func readWAV(path string) sound.Clip { return must(sound.ParseWAV(must(os.ReadFile(path)))) }
 
-var portsTried atomic.Int32
-
-// sparePort is free for UDP and TCP. It lies below those that Linux hands out by itself, so
-// no other test comes by it before its program has started, or while that is down.
-func sparePort() string {
-	const first, count = 12000, 20000
-	syscall.ForkLock.RLock() // a child would hold the probes until its exec
-	defer syscall.ForkLock.RUnlock()
-	for range count {
-		port := strconv.Itoa(first + (os.Getpid()*500+int(portsTried.Add(1)))%count) // apart from another suite's
-		if udp, err := net.ListenPacket("udp", "127.0.0.1:"+port); err == nil {
-			_ = udp.Close()
-			if tcp, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil {
-				_ = tcp.Close()
-				return port
-			}
-		}
-	}
-	panic("no port is free")
-}
-
 // A nodeProcess is `keyup run`.
 type nodeProcess struct {
 	*rig.Process
@@ -97,7 +72,7 @@ type nodeProcess struct {
 
 func runNode(t *testing.T, data string, args ...string) *nodeProcess {
 	t.Helper()
-	return awaitNode(t, keyup(t, append([]string{"run", "--data", data, "--listen", "127.0.0.1", "--sip-port", sparePort(), "--http-port", sparePort()}, args...)...), data)
+	return awaitNode(t, keyup(t, append([]string{"run", "--data", data, "--listen", "127.0.0.1", "--sip-port", fmt.Sprint(rig.FreePort()), "--http-port", fmt.Sprint(rig.FreePort())}, args...)...), data)
 }
 
 func awaitNode(t *testing.T, p *rig.Process, data string) *nodeProcess {

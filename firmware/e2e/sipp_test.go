@@ -27,8 +27,8 @@ func (s site) sipp(user, transport string, media *handset.Handset, scenario, inc
 		return writeFile(s.t, name+".xml", text+"</scenario>\n")
 	}
 	args := strings.Fields(fmt.Sprintf(
-		"%v -i 127.0.0.1 -p %s -ci 127.0.0.1 -mi 127.0.0.1 -t %s -m 1 -nostdin -timeout 30s -timeout_error -s %s -au %[4]s -ap %s -auth_uri %s -key audio %d -key floor %d",
-		s.sip, sparePort(), transport, user, secret, domain, handset.Addr(media.Audio).Port(), handset.Addr(media.Floor).Port()))
+		"%v -i 127.0.0.1 -p %d -ci 127.0.0.1 -mi 127.0.0.1 -t %s -m 1 -nostdin -timeout 30s -timeout_error -s %s -au %[4]s -ap %s -auth_uri %s -key audio %d -key floor %d",
+		s.sip, rig.FreePort(), transport, user, secret, domain, handset.Addr(media.Audio).Port(), handset.Addr(media.Floor).Port()))
 	if args = append(args, "-sf", write("main", strings.Fields("logon "+scenario)...)); incoming != "" {
 		args = append(args, "-oocsf", write("incoming", incoming))
 	}
