@@ -137,7 +137,7 @@ func TestKeyupTalkGathersUsersOfTwoNodes(t *testing.T) {
 	far.Says("sip:engine@a.example is talking")
 	v.a.calls(0)
 	far.Interrupt()
-	alike(t, "the recording", speech, readWAV(tape))
+	taped(t, "the recording", speech, readWAV(tape))
 
 	v.a.talk("ladder", "", "--criteria", "medic", "--play", said).Exits(0)
 	near.Next("ladder is talking")

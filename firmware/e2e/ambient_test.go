@@ -93,7 +93,7 @@ func TestAPanelIsListenedToOnlyIfItsSettingsAllowIt(t *testing.T) {
 	engine.sees("vehicle is talking")
 	listener.Says("the call has ended")
 	listener.Wait()
-	alike(t, "the listener", radiocheck.Phrase(), readWAV(path))
+	taped(t, "the listener", radiocheck.Phrase(), readWAV(path))
 }
 
 func TestAUserHasAnotherListen(t *testing.T) {

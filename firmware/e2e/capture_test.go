@@ -59,7 +59,7 @@ func TestSystemACaptureOfAProtectedEmergencyCallHoldsNothingInTheClear(t *testin
 		has(t, chief.Interrupt(), "EMERGENCY")
 		capture.Interrupt()
 		n.Close()
-		alike(t, "the chief", speech, readWAV(tape))
+		taped(t, "the chief", speech, readWAV(tape))
 
 		wire, found := must(os.ReadFile(path)), 0
 		for _, frame := range frames {

@@ -85,7 +85,7 @@ func TestTalkPlaysAnyRateToAChatAndStaysAsLongAsAsked(t *testing.T) {
 	talker.Exits(0)
 	listener.Exits(0)
 	listener.Says("heard " + talker.Says(`sent (\d+) frames`)[0] + " frames; 0 more")
-	alike(t, "the recording", said, readWAV(tape))
+	taped(t, "the recording", said, readWAV(tape))
 	if _, h := n.health(); h.Clients != 0 {
 		t.Errorf("%d clients did not log off", h.Clients)
 	}

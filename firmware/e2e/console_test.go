@@ -154,7 +154,7 @@ func TestARecordedGroupPlaysAfterARestartAndAnotherOnlyUntilThen(t *testing.T) {
 	}
 	plays := func(group string) {
 		t.Helper()
-		alike(t, "the replay of "+group, speech, must(sound.ParseWAV([]byte(chief.Gets(200, paths[group], "").Body))))
+		taped(t, "the replay of "+group, speech, must(sound.ParseWAV([]byte(chief.Gets(200, paths[group], "").Body))))
 	}
 	plays("staging")
 	n.Interrupt()

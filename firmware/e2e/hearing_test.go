@@ -85,12 +85,26 @@ func heardWhole(t *testing.T, speech sound.Clip, talker *radiocheck.Station, lis
 	return turn
 }
 
-// alike checks the first and the last word of what was said.
-func alike(t *testing.T, who string, said, heard sound.Clip) {
+func hasEnds(t *testing.T, who string, said, heard sound.Clip) bool {
 	t.Helper()
 	_, likeness := radiocheck.Compare(said, heard)
-	if t.Logf("%s heard %v of %v, with a likeness of %.2f at the ends", who, heard.Duration(), said.Duration(), likeness); likeness < radiocheck.Alike {
+	t.Logf("%s heard %v of %v, with a likeness of %.2f at the ends", who, heard.Duration(), said.Duration(), likeness)
+	return likeness >= radiocheck.Alike
+}
+
+// alike checks the first and the last word of what was played in real time.
+func alike(t *testing.T, who string, said, heard sound.Clip) {
+	t.Helper()
+	if !hasEnds(t, who, said, heard) {
 		misheard(t, "%s did not hear the words", who)
+	}
+}
+
+// taped is alike for a file. That waits for late speech, so a stall is no excuse.
+func taped(t *testing.T, who string, said, heard sound.Clip) {
+	t.Helper()
+	if !hasEnds(t, who, said, heard) {
+		t.Fatalf("%s did not hear the words", who)
 	}
 }
 

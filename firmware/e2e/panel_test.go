@@ -66,7 +66,7 @@ func TestABouncingKeyAndARealRecordingReachThreeMembersWhole(t *testing.T) {
 	if strings.Count(said, "vehicle is talking") != 1 || !strings.Contains(said, fmt.Sprintf("heard %d frames; 0 more", turn.Frames)) {
 		t.Fatalf("want one burst of %d frames", turn.Frames)
 	}
-	alike(t, "the recording", speech, readWAV(tape))
+	taped(t, "the recording", speech, readWAV(tape))
 }
 
 func TestTheFirstWordSurvivesASlowSetUp(t *testing.T) {

@@ -50,7 +50,7 @@ func TestPrivateAndAdHocCallsOnAProtectedNode(t *testing.T) {
 		n.calls(0)
 		time.Sleep(moment)
 		medic.Interrupt()
-		alike(t, fmt.Sprint("after ", how, ", the medic"), speech, readWAV(tape))
+		taped(t, fmt.Sprint("after ", how, ", the medic"), speech, readWAV(tape))
 	}
 	n.talk("chief", "fire").Says("fire: ready")
 	has(t, n.talk("engine", "", "--adhoc", "chief", "--play", said).Exits(1), "no protected, preconfigured group has all")
@@ -79,7 +79,7 @@ func TestOnlyThePlansGatewaysAndRecorderHoldTheKey(t *testing.T) {
 	alike(t, "the page", speech, page.Heard())
 	var log struct{ Entries []struct{ Number int } }
 	_ = json.Unmarshal([]byte(shows(t, console, "/api/log?kind=burst&limit=1", `"from":{"id":"ladder"}`, `"sound":true`)), &log)
-	alike(t, fmt.Sprint("the recorder, of ", turn.Frames, " frames,"), speech, must(sound.ParseWAV([]byte(console.Gets(200, fmt.Sprintf("GET /api/log/%d/sound", log.Entries[0].Number), "").Body))))
+	taped(t, fmt.Sprint("the recorder, of ", turn.Frames, " frames,"), speech, must(sound.ParseWAV([]byte(console.Gets(200, fmt.Sprintf("GET /api/log/%d/sound", log.Entries[0].Number), "").Body))))
 	phone.talks(ladder, "*")
 }
 
