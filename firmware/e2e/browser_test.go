@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -157,13 +158,14 @@ func TestSystemABrowserHandsetJoinsTalksListensAndCallsForHelp(t *testing.T) {
 		"a hidden page": phone.Hide,
 		"the dispatcher": func() func() {
 			console.Click(".cut", "")
-			phone.Shows("#ptt", "NOT SENT")
-			return func() {}
+			return func() { phone.Shows("#ptt", "NOT SENT") }
 		},
 	} {
 		t.Log(name)
+		console.Lacks(".busy")
 		lift := phone.Touch("#ptt")
 		lamp(t, vehicle, board.ReceiveLamp, true)
+		console.Shows(".busy .floor", hostileName)
 		undo := lose()
 		if lamp(t, vehicle, board.ReceiveLamp, false); undo != nil {
 			undo()
@@ -189,11 +191,13 @@ func TestSystemABrowserHandsetJoinsTalksListensAndCallsForHelp(t *testing.T) {
 	console.Click("dialog button", "Cancel the alarm")
 	lamp(t, vehicle, board.AlarmLamp, false)
 	phone.Shows("#emergency", "Hold for")
+	console.Lacks("#alarms article")
 
 	console.Click("#tabs a", "Join")
 	console.Click("#passes button", "Revoke")
 	console.Click("dialog button", "Revoke")
 	phone.Shows("#by-code", "")
+	logged(t, s.visitor("chief"), "Talker cut off") // not by the limit on talking
 }
 
 func TestSystemTheConsoleEditsImportsReplaysAndOutlastsARestart(t *testing.T) {
@@ -262,4 +266,20 @@ func TestSystemTheConsoleEditsImportsReplaysAndOutlastsARestart(t *testing.T) {
 		again.Data, again.Listen, again.HTTPPort = s.data, netip.IPv4Unspecified(), s.HTTP.Port()
 	})
 	b.Lacks("#lost")
+}
+
+// The other tests click on pages that change by themselves.
+func TestSystemAClickFollowsAButtonThatMoves(t *testing.T) {
+	if !rig.Alone(t) {
+		return
+	}
+	b := rig.OpenBrowser(t, os.DevNull, nil)
+	b.Go(`data:text/html,<style>p, button { display: block; height: 50px; margin: 0 }</style>
+		<body onmousemove="banner.style.height = 0" onclick="document.title += event.target.id">
+		<p id=banner></p><button id=meant>a</button><button id=below>b</button>`)
+	b.Click("#meant", "")
+	var clicked string
+	if b.Run("return document.title", &clicked); clicked != "meant" {
+		t.Errorf("clicked %q", clicked)
+	}
 }

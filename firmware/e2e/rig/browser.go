@@ -112,11 +112,9 @@ func (b *Browser) find(selector, text string) (element map[string]string) {
 	return element
 }
 
-func (b *Browser) on(selector, text, action string, body object) {
-	b.t.Helper()
-	for _, id := range b.find(selector, text) {
-		b.call("POST", "/element/"+id+"/"+action, body, nil)
-	}
+// pathOf is where WebDriver takes an element's commands.
+func pathOf(element map[string]string) string {
+	return "/element/" + element["element-6066-11e4-a52e-4f735466cecf"]
 }
 
 // Shows waits for an element that can be seen and holds a text.
@@ -134,17 +132,37 @@ func (b *Browser) Lacks(selector string) {
 	})
 }
 
-// Click fails if anything covers the element.
+// aimScript keeps a click from any other element, and tells later whether this one had moved away.
+const aimScript = `const e = arguments[0], place = () => JSON.stringify(e.getBoundingClientRect());
+e.scrollIntoView({block: "nearest"});
+const aimedAt = place();
+let hit = false;
+const guard = (click) => {
+  hit ||= e.contains(click.target);
+  if (!hit) click.preventDefault(), click.stopImmediatePropagation();
+};
+addEventListener("click", guard, true);
+window.dodged = () => (removeEventListener("click", guard, true), !hit && place() !== aimedAt);`
+
+// Click fails if anything covers the element. It aims again if a live page has moved it.
 func (b *Browser) Click(selector, text string) {
 	b.t.Helper()
-	b.call("POST", "/execute/sync", object{"script": "arguments[0].scrollIntoView({block: 'nearest'})", "args": []any{b.find(selector, text)}}, nil)
-	b.on(selector, text, "click", object{})
+	Soon(b.t, selector+" stands still", func() bool {
+		b.t.Helper()
+		element, dodged := b.find(selector, text), false
+		b.call("POST", "/execute/sync", object{"script": aimScript, "args": []any{element}}, nil)
+		err := b.try("POST", pathOf(element)+"/click", object{}, nil)
+		if b.Run("return !!window.dodged?.()", &dodged); err != nil && !dodged {
+			b.t.Fatalf("%v", err)
+		}
+		return !dodged
+	})
 }
 
 // Fill types into a field, or gives it a file.
 func (b *Browser) Fill(selector, text string) {
 	b.t.Helper()
-	b.on(selector, "", "value", object{"text": text})
+	b.call("POST", pathOf(b.find(selector, ""))+"/value", object{"text": text}, nil)
 }
 
 // Touch puts a finger on an element, and returns what lifts it.
