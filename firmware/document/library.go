@@ -13,7 +13,8 @@ type Library struct {
 	current atomic.Pointer[Set]
 
 	mu       sync.Mutex // one edit at a time
-	watchers []func(by string, old, now *Set)
+	auditors []func(by string, old, now *Set)
+	watchers []func(old, now *Set)
 }
 
 // OpenLibrary loads the store's documents.
@@ -31,13 +32,21 @@ func OpenLibrary(store *storage.Store) (*Library, error) {
 func (l *Library) Current() *Set { return l.current.Load() }
 
 // Watch has f called with each new Set, in order. f must not block.
-func (l *Library) Watch(f func(*Set)) { l.Audit(func(_ string, _, now *Set) { f(now) }) }
+func (l *Library) Watch(f func(*Set)) { l.Follow(func(_, now *Set) { f(now) }) }
 
-// Audit is Watch that also learns what was before, and who has changed it.
-func (l *Library) Audit(f func(by string, old, now *Set)) {
+// Follow is Watch that also learns what was before.
+func (l *Library) Follow(f func(old, now *Set)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.watchers = append(l.watchers, f)
+}
+
+// Audit has f called with each edit once it is saved and before it is in force, so
+// that it is on record ahead of all that follows from it. Only editors wait for f.
+func (l *Library) Audit(f func(by string, old, now *Set)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.auditors = append(l.auditors, f)
 }
 
 // Changes returns a channel that has a value whenever Current has changed since
@@ -86,9 +95,12 @@ func (l *Library) edit(by string, edit func(*Set) error, save func(storage.Recor
 	if err := save(change); err != nil {
 		return err
 	}
+	for _, audit := range l.auditors {
+		audit(by, old, set)
+	}
 	l.current.Store(set)
 	for _, watch := range l.watchers {
-		watch(by, old, set)
+		watch(old, set)
 	}
 	return nil
 }

@@ -14,7 +14,6 @@ import (
 
 	"keyup/firmware/document"
 	"keyup/firmware/incident"
-	"keyup/firmware/loop"
 	"keyup/firmware/mcptt"
 	"keyup/firmware/plan"
 	"keyup/firmware/server/alias"
@@ -33,7 +32,7 @@ type Monitor struct {
 
 	log        *incident.Log
 	library    *document.Library
-	edits      *loop.Loop // comparing documents takes time
+	faults     *slog.Logger
 	feeding    sync.WaitGroup
 	granted    atomic.Uint64
 	replayable atomic.Int64
@@ -46,20 +45,15 @@ type Monitor struct {
 
 // New returns a monitor that already follows the library.
 func New(log *incident.Log, library *document.Library, faults *slog.Logger) *Monitor {
-	m := &Monitor{log: log, library: library, talks: map[string]*talk{}, raised: uint64(rand.Uint32())}
-	m.edits = loop.Start(func(err error) { faults.Error("a change was not logged", "error", err) })
+	m := &Monitor{log: log, library: library, faults: faults, talks: map[string]*talk{}, raised: uint64(rand.Uint32())}
 	m.limit(library.Current())
 	library.Watch(m.limit)
-	library.Audit(func(by string, old, now *document.Set) { m.edits.Post(func() { m.edited(by, old, now) }) })
+	library.Audit(m.edited)
 	return m
 }
 
 // Close waits for what is yet to be logged. The calls must have ended.
-func (m *Monitor) Close() {
-	m.edits.Stop()
-	<-m.edits.Done()
-	m.feeding.Wait()
-}
+func (m *Monitor) Close() { m.feeding.Wait() }
 
 func (m *Monitor) limit(set *document.Set) {
 	if set.RecordingLimit == 0 {
@@ -94,6 +88,11 @@ func (m *Monitor) Note(kind incident.Kind, from, to, text string) {
 }
 
 func (m *Monitor) edited(by string, old, now *document.Set) {
+	defer func() {
+		if cause := recover(); cause != nil { // the edit is saved, and must still come into force
+			m.faults.Error("a change was not logged", "panic", cause)
+		}
+	}()
 	for _, e := range Changes(by, old, now) {
 		m.log.Add(e)
 	}

@@ -92,7 +92,7 @@ func (s *Service) Distrust(user string) {
 }
 
 // follow renews each key that somebody has lost the right to.
-func (s *Service) follow(_ string, old, now *document.Set) {
+func (s *Service) follow(old, now *document.Set) {
 	var lost []string
 	for id, was := range old.Profiles {
 		if is := now.Profiles[id]; is == nil || is.Disabled && !was.Disabled || !maps.Equal(old.Accounts[id], now.Accounts[id]) {

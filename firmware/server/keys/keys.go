@@ -76,7 +76,7 @@ func New(c Config) *Service {
 		s.workers.Go(func() { c.Save(seed) })
 		return seed
 	})
-	c.Library.Audit(s.follow)
+	c.Library.Follow(s.follow)
 	return s
 }
 
